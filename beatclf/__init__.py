@@ -1,0 +1,45 @@
+"""Find and label the beats and rhythms of an ECG. Research software, not a medical device."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from beatclf.errors import BeatclfError, BeatclfWarning
+
+if TYPE_CHECKING:
+    from beatclf.analysis import Analysis, analyze
+    from beatclf.beats.delineation import delineate
+    from beatclf.detection import detect
+    from beatclf.io import read
+    from beatclf.recording import Recording
+
+__version__ = "0.1.0"
+__all__ = [
+    "Analysis",
+    "BeatclfError",
+    "BeatclfWarning",
+    "Recording",
+    "analyze",
+    "delineate",
+    "detect",
+    "read",
+]
+
+# Loaded on first use, so that `beatclf --help` imports no numeric library.
+_HOMES = {
+    "Analysis": "beatclf.analysis",
+    "Recording": "beatclf.recording",
+    "analyze": "beatclf.analysis",
+    "delineate": "beatclf.beats.delineation",
+    "detect": "beatclf.detection",
+    "read": "beatclf.io",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'beatclf' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

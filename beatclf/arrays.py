@@ -1,0 +1,34 @@
+"""Array types, and the decorator that makes a function a compiled kernel."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.floating[Any]]
+IntArray = NDArray[np.integer[Any]]
+BoolArray = NDArray[np.bool_]
+StrArray = NDArray[np.str_]
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compile `function` with numba. Sums may be reordered to vectorise; NaN keeps its meaning."""
+    import numba
+
+    compiled = numba.njit(
+        cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
+    )(function)
+    return cast(F, compiled)
+
+
+def runs(mask: BoolArray) -> IntArray:
+    """Return the start and stop index of each run of True in `mask`, one run to a row."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def within(values: NDArray[Any], intervals: NDArray[Any]) -> BoolArray:
+    """Return which `values` lie in one of the sorted, disjoint [start, stop) `intervals`."""
+    return np.searchsorted(np.ravel(intervals), values, side="right") % 2 == 1

@@ -1,0 +1,1 @@
+"""Windows around beats, families of like beats and wave boundaries."""

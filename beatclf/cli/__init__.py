@@ -1,0 +1,1 @@
+"""Argument parsing and printing. Commands import the numeric libraries only when they run."""

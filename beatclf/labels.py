@@ -1,0 +1,20 @@
+"""Beat classes, and how WFDB's beat symbols map to them."""
+
+AAMI = ("N", "S", "V", "F", "Q")
+
+
+def _by_symbol(**symbols: str) -> dict[str, str]:
+    return {symbol: label for label, members in symbols.items() for symbol in members}
+
+
+# The two differ in the escape beats: junctional (j), atrial (e) and supraventricular (n).
+MAPPINGS = {
+    "de-chazal": _by_symbol(N="NLRBjen", S="AaJS", V="VrE", F="F", Q="Q/f?"),
+    "bxb": _by_symbol(N="NLRB", S="AaJSjen", V="VrE", F="F", Q="Q/f?"),
+}
+DEFAULT_MAPPING = "de-chazal"
+
+# Every other annotation symbol marks something that is not a beat.
+BEAT_SYMBOLS = frozenset(MAPPINGS[DEFAULT_MAPPING])
+
+DISCLAIMER = "beatclf is research software, not a medical device."

@@ -1,0 +1,1 @@
+"""Estimators, balancing, the model file and the shipped models."""

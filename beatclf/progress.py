@@ -1,0 +1,22 @@
+"""Progress bars on standard error, for work that turns out to be long."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def track(items: Iterable[T], what: str, *, total: int | None = None) -> Iterator[T]:
+    """Yield `items`, with a bar once they have taken two seconds, and only on a terminal."""
+    from tqdm import tqdm
+
+    yield from tqdm(items, desc=what, total=total, delay=2, leave=False, disable=None)
+
+
+def parallel(work: Callable[[T], R], items: Sequence[T], what: str, *, jobs: int) -> list[R]:
+    """Return `work` of each item, in order, from `jobs` processes (-1: one per core)."""
+    from joblib import Parallel, delayed
+
+    results = Parallel(n_jobs=jobs, return_as="generator")(delayed(work)(item) for item in items)
+    return list(track(results, what, total=len(items)))

@@ -1,0 +1,1 @@
+"""Filters, resampling, quality and the choice of lead."""

@@ -1,0 +1,1 @@
+"""Fitting under a scheme, and recipes."""
