@@ -1,10 +1,13 @@
 """Array types, and the decorator that makes a function a compiled kernel."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
+
+from beatclf import progress
 
 FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.integer[Any]]
@@ -21,7 +24,23 @@ def kernel(function: F) -> F:
     compiled = numba.njit(
         cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
     )(function)
+    _watch_compilation()
     return cast(F, compiled)
+
+
+@cache
+def _watch_compilation() -> None:
+    """Tell the user when a kernel has to be compiled instead of loaded from the cache."""
+    from numba.core import event
+
+    class Watcher(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            progress.note_compiling()
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", Watcher())
 
 
 def runs(mask: BoolArray) -> IntArray:

@@ -1,10 +1,22 @@
 """Progress bars on standard error, for work that turns out to be long."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+# The command line sets this; as a library, beatclf prints nothing unasked.
+announce_compiling = False
+
+
+def note_compiling() -> None:
+    """Say, once, why the first run after installing is slow."""
+    global announce_compiling
+    if announce_compiling:
+        announce_compiling = False
+        print("First run: compiling kernels. They are cached for later runs.", file=sys.stderr)
 
 
 def track(items: Iterable[T], what: str, *, total: int | None = None) -> Iterator[T]:

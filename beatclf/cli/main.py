@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from beatclf import __version__
+from beatclf import __version__, progress
 from beatclf.errors import BeatclfError, BeatclfWarning, UsageError
 from beatclf.labels import DISCLAIMER
 
@@ -52,6 +52,7 @@ def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 when done, 1 when an input failed or 2 on wrong usage."""
+    progress.announce_compiling = True
     with warnings.catch_warnings():
         warnings.simplefilter("default", BeatclfWarning)
         warnings.showwarning = _print_warning
