@@ -1,0 +1,1 @@
+"""Public databases, their splits and download, and the simulator."""

@@ -1,0 +1,156 @@
+"""Where the public databases are kept, their published splits, and whose record is whose."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from beatclf.errors import BeatclfError, UsageError, choose
+
+# de Chazal's split of mitdb, which leaves out the paced records.
+# fmt: off
+DS1 = (
+    "101", "106", "108", "109", "112", "114", "115", "116", "118", "119", "122",
+    "124", "201", "203", "205", "207", "208", "209", "215", "220", "223", "230",
+)
+DS2 = (
+    "100", "103", "105", "111", "113", "117", "121", "123", "200", "202", "210",
+    "212", "213", "214", "219", "221", "222", "228", "231", "232", "233", "234",
+)
+# fmt: on
+PACED = ("102", "104", "107", "217")
+SPLITS = {"DS1": DS1, "DS2": DS2, "unpaced": tuple(sorted(DS1 + DS2)), "paced": PACED}
+
+
+@dataclass(frozen=True)
+class Database:
+    """A PhysioNet database. `header` matches the first line of its records' headers only."""
+
+    title: str
+    header: str = ""
+
+
+DATABASES = {
+    "mitdb": Database("MIT-BIH Arrhythmia Database", r"[12]\d\d 2 360 650000\b"),
+    "svdb": Database("MIT-BIH Supraventricular Arrhythmia Database", r"8\d\d 2 128 230400\b"),
+    "nstdb": Database("MIT-BIH Noise Stress Test Database", r"11[89]e[_\d]\d 2 360 650000\b"),
+    "vfdb": Database("MIT-BIH Malignant Ventricular Ectopy Database", r"[46]\d\d 2 250 525000\b"),
+    "afdb": Database("MIT-BIH Atrial Fibrillation Database", r"0\d{4} 2 250 9205760\b"),
+    "incartdb": Database("St Petersburg INCART Database", r"I\d\d \d+ 257 462600\b"),
+    "cinc2017": Database("PhysioNet/CinC Challenge 2017", r"A0\d{4} 1 300 "),
+    "cpsc2018": Database("China Physiological Signal Challenge 2018", r"A\d{4}\S* 12 500 "),
+    "ptbxl": Database("PTB-XL", r"\d{5}_[lh]r 12 "),
+    "chapman": Database("Chapman-Shaoxing 12-lead ECG Database", r"JS\d{5}\S* 12 500 "),
+    "ludb": Database("Lobachevsky University Database", r"\d{1,3} 12 500 5000\s+\d+\.dat .*\bi\s"),
+}
+
+
+def data_home() -> Path:
+    """Return the folder that holds the databases: $BEATCLF_DATA, or the user's cache folder."""
+    from platformdirs import user_cache_path
+
+    chosen = os.environ.get("BEATCLF_DATA")
+    return Path(chosen).expanduser() if chosen else user_cache_path("beatclf")
+
+
+def locate(database: str | Path) -> Path:
+    """Return the folder of a database that is given by its name or as a folder."""
+    home, folder = data_home(), Path(database).expanduser()
+    stored = home / folder
+    if str(database) in DATABASES:
+        # `fetch` writes RECORDS last, so a folder without it is a download that was cut short.
+        if (stored / "RECORDS").is_file():
+            return stored
+        if folder.is_dir() and not (stored.is_dir() and folder.samefile(stored)):
+            return folder
+        raise BeatclfError(
+            f"{stored}: the {database} database is missing or incomplete. Run "
+            f"`beatclf fetch {database}`, or set BEATCLF_DATA to the folder that holds it."
+        )
+    for candidate in (folder, stored):
+        if candidate.is_dir():
+            return candidate
+    raise BeatclfError(
+        f"{database}: no such folder or database. Give a folder of WFDB records, or one of: "
+        f"{', '.join(DATABASES)}."
+    )
+
+
+def records(
+    database: str | Path, *, split: str | None = None, annotator: str | None = None
+) -> list[Path]:
+    """Return the WFDB records of a database or folder, as paths without an extension.
+
+    `split` keeps one of mitdb's SPLITS, and `annotator` the records with such an annotation file.
+    """
+    folder = locate(database)
+    found = _listed(folder)
+    if annotator is not None:
+        found = [record for record in found if beside(record, annotator).is_file()]
+    if not found:
+        needs = f" with .{annotator} annotations" if annotator else ""
+        raise BeatclfError(f"{folder}: holds no WFDB record (NAME.hea){needs}.")
+    if split is None:
+        return found
+    wanted = choose("split", split, SPLITS)
+    kept = [record for record in found if record.name in wanted]
+    absent = sorted(set(wanted) - {record.name for record in kept})
+    if absent:
+        raise UsageError(
+            f"{folder}: {split} is a split of mitdb, and {len(absent)} of its {len(wanted)} "
+            f"records, such as {absent[0]}, are not here."
+        )
+    return kept
+
+
+def beside(record: Path, extension: str) -> Path:
+    """Return one of a record's files. Unlike `with_suffix`, this keeps a dot in its name."""
+    return record.with_name(f"{record.name}.{extension}")
+
+
+def record_id(record: str | Path) -> str:
+    """Return "database/record". A public record is known by its header, wherever it is kept."""
+    record = Path(record)
+    header = _header(record)
+    for name, database in DATABASES.items():
+        if re.match(database.header, header):
+            return f"{name}/{record.name}"
+    return f"{record.absolute().parent.name}/{record.name}"
+
+
+def patient(record: str | Path) -> str:
+    """Return a name that is the same for all records of one person.
+
+    A header comment such as "# patient 7" says whose a record is, as in incartdb. Without one,
+    a record is a person of its own, but for the records known to share one.
+    """
+    database, name = record_id(record).split("/")
+    if database == "nstdb":
+        return f"mitdb/{name[:3]}"
+    if (database, name) == ("mitdb", "202"):
+        return "mitdb/201"
+    stated = re.search(r"(?im)^#\s*patient(?:[ _]id)?[\s:=]+(\S+)\s*$", _header(Path(record)))
+    return f"{database}/patient-{stated[1]}" if stated else f"{database}/{name}"
+
+
+def _header(record: Path) -> str:
+    try:
+        return beside(record, "hea").read_text(encoding="utf-8", errors="replace")
+    except OSError:
+        return ""
+
+
+def _listed(folder: Path) -> list[Path]:
+    """Return the records in a folder's RECORDS list, whose lines may name subfolders, or all."""
+    index = folder / "RECORDS"
+    if not index.is_file():
+        headers = (path for path in folder.rglob("*.hea") if not path.name.startswith("."))
+        return sorted(path.with_suffix("") for path in headers)
+    found = []
+    for line in index.read_text(encoding="utf-8", errors="replace").splitlines():
+        path = folder / line.strip()
+        if beside(path, "hea").is_file() and path != folder:
+            found.append(path)
+        elif path.is_dir() and folder.resolve() in path.resolve().parents:
+            found += _listed(path)
+    return found

@@ -1,0 +1,67 @@
+"""The score of the PhysioNet/CinC Challenge 2017, for one label to a record."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from beatclf.errors import BeatclfError
+from beatclf.evaluation.scores import average, percent, rates, table
+
+# The challenge's codes, and the record labels that they stand for.
+CODES = {"N": "normal", "A": "af", "O": "other", "~": "noisy"}
+_SCORED = ("normal", "af", "other")
+
+
+@dataclass(frozen=True)
+class ChallengeScores:
+    """The scores of record labels, given as the challenge's codes or by their names."""
+
+    reference: Sequence[str]
+    test: Sequence[str]
+    title: str = "Record labels, CinC 2017 score"
+
+    @property
+    def score(self) -> float | None:
+        """The mean F1 of normal, AF and other, over those that either side uses."""
+        return self.as_dict()["score"]
+
+    def as_dict(self) -> dict[str, Any]:
+        labels = list(CODES.values())
+        pairs = Counter(zip(map(_name, self.reference), map(_name, self.test), strict=True))
+        counts = [[pairs[row, column] for column in labels] for row in labels]
+        classes = {}
+        for i, label in enumerate(labels):
+            tp, wanted, given = counts[i][i], sum(counts[i]), sum(row[i] for row in counts)
+            classes[label] = {"records": wanted, **rates(tp, wanted - tp, given - tp)}
+        return {
+            "title": self.title,
+            "score": average(classes[label]["f1"] for label in _SCORED),
+            "classes": classes,
+            "confusion": {"reference": labels, "test": labels, "counts": counts},
+        }
+
+    def text(self, *, per_record: bool = False) -> str:
+        scores = self.as_dict()
+        rows = [["%", "records", "Se", "+P", "F1", *(f"as {name}" for name in CODES.values())]]
+        for (label, one), row in zip(
+            scores["classes"].items(), scores["confusion"]["counts"], strict=True
+        ):
+            rows.append([label, one["records"], *(percent(one[k]) for k in ("se", "ppv", "f1"))])
+            rows[-1] += row
+        score = "-" if scores["score"] is None else f"{scores['score']:.3f}"
+        return f"{self.title}\n\n{table(rows)}\n\nScore {score} (mean F1 of normal, af and other)"
+
+    def plot(self, path: Path, *, note: str = "") -> None:
+        from beatclf.plots.scores import save_confusion
+
+        save_confusion(path, **self.as_dict()["confusion"], title=self.title, note=note)
+
+
+def _name(label: str) -> str:
+    name = CODES.get(label, str(label))
+    if name not in CODES.values():
+        choices = ", ".join([*CODES, *CODES.values()])
+        raise BeatclfError(f"{name!r} is not a record label. Use one of: {choices}.")
+    return name

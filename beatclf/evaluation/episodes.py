@@ -1,0 +1,146 @@
+"""Episode and duration scores of rhythms, as WFDB's epicmp gives them for ANSI/AAMI EC57.
+
+Spans are arrays of [start, stop) rows, in samples or seconds alike.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from beatclf.arrays import IntArray
+from beatclf.evaluation.scores import average, percent, ratio, table
+from beatclf.io.annotations import Annotations
+
+Spans = NDArray[Any]
+
+AF = ("(AFIB",)
+FLUTTER = ("(AFL",)
+VF = ("(VF", "(VFL", "(VFIB")
+
+# The stop of a span that no annotation ends, where the record's length is not known.
+OPEN = 2**53
+
+# Each ratio, with the counts that it divides.
+_RATIOS = {
+    "episode_se": ("found_episodes", "reference_episodes"),
+    "episode_ppv": ("true_episodes", "test_episodes"),
+    "duration_se": ("overlap_s", "reference_s"),
+    "duration_ppv": ("overlap_s", "test_s"),
+}
+
+
+def merge(spans: ArrayLike) -> Spans:
+    """Return the spans in order, with those that touch joined and the empty ones left out."""
+    rows = np.asarray(spans).reshape(-1, 2)
+    rows = rows[rows[:, 1] > rows[:, 0]]
+    if not len(rows):
+        return rows
+    rows = rows[np.argsort(rows[:, 0])]
+    reach = np.maximum.accumulate(rows[:, 1])
+    apart = rows[1:, 0] > reach[:-1]
+    return np.column_stack([rows[np.r_[True, apart], 0], reach[np.r_[apart, True]]])
+
+
+def overlaps(spans: Spans, others: Spans) -> Spans:
+    """Return how much of each of `spans` the sorted, disjoint `others` cover."""
+    if not len(others):
+        return np.zeros(len(spans))
+    lengths = others[:, 1] - others[:, 0]
+    covered = np.cumsum(lengths)
+    before = np.interp(spans, others.ravel(), np.column_stack([covered - lengths, covered]).ravel())
+    return before[:, 1] - before[:, 0]
+
+
+def rhythm_spans(annotations: Annotations, names: Collection[str], end: int = OPEN) -> IntArray:
+    """Return the samples from each rhythm label in `names` to the next other one, or to `end`."""
+    notes = [str(note).strip("\0 ") for note in annotations.aux]
+    changes = [i for i in np.flatnonzero(annotations.symbol == "+") if notes[i].startswith("(")]
+    edges = np.append(annotations.sample[changes], end).astype(np.int64)
+    wanted = np.array([notes[i] in names for i in changes], dtype=bool)
+    return merge(np.column_stack([edges[:-1], edges[1:]])[wanted])
+
+
+def vf_spans(annotations: Annotations, end: int = OPEN) -> IntArray:
+    """Return the samples of ventricular flutter and fibrillation.
+
+    They run from each "[" to the next "]". A file without these marks is read by its rhythm labels.
+    """
+    starts, stops = (annotations.sample[annotations.symbol == mark] for mark in "[]")
+    if not len(starts):
+        return rhythm_spans(annotations, VF, end)
+    stops = np.append(stops, end)[np.searchsorted(stops, starts)]
+    return merge(np.column_stack([starts, stops]).astype(np.int64))
+
+
+def compare_episodes(
+    reference: ArrayLike, test: ArrayLike, *, start_s: float = 0.0, excused: ArrayLike = ()
+) -> dict[str, float]:
+    """Count one record's episodes and overlap from `start_s` on. All spans are in seconds.
+
+    Any overlap finds an episode. Test time within `excused`, which lies outside the reference
+    episodes, is neither right nor wrong: flutter for AF, under epicmp's -x.
+    """
+    wanted, given, free = (
+        merge(np.maximum(np.asarray(spans, dtype=float), start_s))
+        for spans in (reference, test, excused)
+    )
+    shared, forgiven = overlaps(given, wanted), overlaps(given, free)
+    return {
+        "reference_episodes": len(wanted),
+        "found_episodes": int(np.count_nonzero(overlaps(wanted, given))),
+        "test_episodes": int(np.count_nonzero((shared > 0) | (forgiven == 0))),
+        "true_episodes": int(np.count_nonzero(shared)),
+        "reference_s": float(np.diff(wanted).sum()),
+        "test_s": float(np.diff(given).sum() - forgiven.sum()),
+        "overlap_s": float(shared.sum()),
+    }
+
+
+@dataclass(frozen=True)
+class EpisodeScores:
+    """The scores of what `compare_episodes` counted in each record, and of all together."""
+
+    records: Mapping[str, Mapping[str, float]]
+    title: str = "Episodes"
+
+    @property
+    def gross(self) -> dict[str, Any]:
+        """The pooled counts, and fractions such as `gross["duration_se"]`."""
+        pooled: Counter[str] = Counter(dict.fromkeys(sum(_RATIOS.values(), ()), 0))
+        for counts in self.records.values():
+            pooled.update(counts)
+        return _with_ratios(pooled)
+
+    def as_dict(self) -> dict[str, Any]:
+        each = {name: _with_ratios(counts) for name, counts in self.records.items()}
+        means = {key: average(one[key] for one in each.values()) for key in _RATIOS}
+        return {"title": self.title, "gross": self.gross, "average": means, "records": each}
+
+    def text(self, *, per_record: bool = False) -> str:
+        def row(name: str, one: Mapping[str, Any]) -> list[object]:
+            sizes = ("reference_episodes", "test_episodes", "reference_s", "test_s")
+            return [
+                name,
+                *(round(one[key]) if key in one else "" for key in sizes),
+                *(percent(one[key]) for key in _RATIOS),
+            ]
+
+        scores = self.as_dict()
+        heading = ["%", "episodes", "test", "seconds", "test"]
+        rows = [
+            [*heading, "episode Se", "episode +P", "duration Se", "duration +P"],
+            row("gross", scores["gross"]),
+            row("average", scores["average"]),
+        ]
+        for name, one in scores["records"].items():
+            if per_record and (one["reference_episodes"] or one["test_episodes"]):
+                rows.append(row(name, one))
+        return f"{self.title}\n\n{table(rows)}"
+
+
+def _with_ratios(counts: Mapping[str, float]) -> dict[str, Any]:
+    return {**counts, **{key: ratio(counts[a], counts[b]) for key, (a, b) in _RATIOS.items()}}
