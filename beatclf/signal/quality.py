@@ -1,0 +1,117 @@
+"""Stretches of a recording that hold no signal: missing, flat or clipped."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from beatclf.arrays import FloatArray, IntArray, kernel
+from beatclf.recording import SPAN_S, Recording
+
+# A run of one value is dead if it outlasts the quiet between beats at 25 a minute. A shorter one,
+# if it is longer than the clipped tip of a QRS, is judged by the signal around it.
+_FLAT_S = 2.5
+_SHORTEST_S = 0.25
+_CONTEXT_S = 2.0
+_MARGIN_S = _FLAT_S + _CONTEXT_S + 0.5
+
+
+def dead_stretches(recording: Recording, *, span_s: float = SPAN_S) -> IntArray:
+    """Return the [start, stop) samples where every lead is missing, flat or clipped, as (n, 2)."""
+    found = [np.empty((0, 2), dtype=np.int64)]
+    for span in recording.spans(margin_s=_MARGIN_S, length_s=span_s):
+        by_lead = []
+        for lead in span.signal.T:
+            by_lead.append(dead_in_lead(lead, recording.fs))
+            if not len(by_lead[-1]):
+                break
+        found.append(np.clip(common(by_lead) + span.offset, span.start, span.stop))
+    return merge(np.concatenate(found))
+
+
+def dead_in_lead(lead: FloatArray, fs: float) -> IntArray:
+    """Return the [start, stop) samples where one lead is missing, flat or clipped, as (n, 2)."""
+    samples = as_kernel_input(lead)
+    shortest = max(round(_SHORTEST_S * fs), 4)
+    edges = _dead_edges(samples, shortest, round(_FLAT_S * fs), round(_CONTEXT_S * fs))
+    stretches = edges.reshape(-1, 2)
+    return merge(stretches) if len(stretches) > 1 else stretches
+
+
+def as_kernel_input(lead: FloatArray) -> FloatArray:
+    """Return `lead` as contiguous read-only float64, so that a kernel compiles only once."""
+    samples = np.ascontiguousarray(lead, dtype=np.float64).view()
+    samples.flags.writeable = False
+    return samples
+
+
+def common(by_lead: Sequence[IntArray]) -> IntArray:
+    """Return the stretches that are in every one of these lists of disjoint stretches."""
+    return by_lead[0] if len(by_lead) == 1 else _covered(np.concatenate(by_lead), len(by_lead))
+
+
+def merge(stretches: IntArray) -> IntArray:
+    """Return `stretches` in order, with those that touch or overlap joined."""
+    return _covered(stretches[stretches[:, 1] > stretches[:, 0]], 1)
+
+
+def _covered(stretches: IntArray, times: int) -> IntArray:
+    """Return what at least `times` of the `stretches` cover."""
+    edges = np.unique(stretches)
+    opened, closed = (np.searchsorted(np.sort(ends), edges, side="right") for ends in stretches.T)
+    return edges[np.diff(opened - closed >= times, prepend=False)].reshape(-1, 2)
+
+
+@kernel
+def _dead_edges(samples: FloatArray, shortest: int, flat: int, context: int) -> IntArray:
+    """Return the start and stop of each missing run, then of each dead run of one value."""
+    n = len(samples)
+    total = 0.0
+    for i in range(n):
+        total += samples[i]
+    complete = np.isfinite(total)
+    edges = np.empty(2 * (n // shortest + 1) + (0 if complete else n + 1), dtype=np.int64)
+    count = 0
+    if not complete:
+        for i in range(n + 1):
+            if (i < n and not np.isfinite(samples[i])) != (count % 2 == 1):
+                edges[count] = i
+                count += 1
+
+    # Any run long enough holds two neighbouring probes, so most samples are never looked at.
+    step = shortest // 2
+    stop = 0
+    for probe in range(0, n - step, step):
+        if samples[probe] != samples[probe + step] or probe < stop:
+            continue
+        start, stop = probe, probe + 1
+        while start > 0 and samples[start - 1] == samples[probe]:
+            start -= 1
+        while stop < n and samples[stop] == samples[probe]:
+            stop += 1
+        length = stop - start
+        if length >= flat or (length >= shortest and _is_stuck(samples, start, stop, context)):
+            edges[count], edges[count + 1] = start, stop
+            count += 2
+    return edges[:count].copy()
+
+
+@kernel
+def _is_stuck(samples: FloatArray, start: int, stop: int, context: int) -> bool:
+    """Tell a short run at a rail, or a dropout, from a quiet baseline that is coarsely rounded."""
+    value = samples[start]
+    above = below = moved = 0.0
+    count = repeats = 0
+    for i in range(max(start - context, 1), min(stop + context, len(samples))):
+        change = samples[i] - value
+        if change != 0 and np.isfinite(change):
+            above, below = max(above, change), max(below, -change)
+            moved += abs(change)
+            count += 1
+            repeats += samples[i] == samples[i - 1]
+    if count == 0:
+        return True
+    reach = max(above, below)
+    # Most of an ECG lies near its baseline and far from a rail.
+    at_rail = min(above, below) <= 0.02 * reach and moved > 0.4 * reach * count
+    lively = repeats < 0.25 * count and count > 1.5 * context - (stop - start)
+    return at_rail or lively
