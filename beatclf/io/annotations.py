@@ -1,0 +1,188 @@
+"""WFDB annotation files, in the MIT format."""
+
+import re
+import struct
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from beatclf.arrays import BoolArray, IntArray, StrArray
+from beatclf.errors import BeatclfError, warn
+from beatclf.io import naming, read
+from beatclf.io.atomic import replacing
+from beatclf.io.binary import decode_label, whole
+from beatclf.io.finding import PathLike
+from beatclf.io.formats import SUFFIXES
+from beatclf.io.limits import MAX_DOCUMENT_BYTES, check_limit
+from beatclf.io.wfdb.header import header_path, read_header
+from beatclf.labels import BEAT_SYMBOLS
+
+# Each symbol stands at the place of its code; a blank is a code that has none.
+_SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
+_CODES = {symbol: code for code, symbol in enumerate(_SYMBOLS) if symbol != " "}
+_NOTE, _SKIP, _SUB, _AUX = 22, 59, 61, 63
+_RESOLUTION = re.compile(r"## time resolution: (\d+\.?\d*)")
+_DEFINITION = re.compile(r"(\d\d?) (\S+).*")
+
+
+@dataclass(frozen=True, eq=False)
+class Annotations:
+    """Marks at `sample` numbers that count at `fs` Hz. `aux` is a mark's text, such as "(AFIB"."""
+
+    sample: IntArray
+    symbol: StrArray
+    subtype: IntArray
+    aux: StrArray
+    fs: float
+
+    def __len__(self) -> int:
+        return len(self.sample)
+
+    def where(self, kept: BoolArray | IntArray) -> "Annotations":
+        columns = self.sample, self.symbol, self.subtype, self.aux
+        return Annotations(*(np.asarray(column)[kept] for column in columns), fs=self.fs)  # type: ignore[misc]
+
+    def beats(self) -> "Annotations":
+        """Return the marks that are beats."""
+        return self.where(np.isin(self.symbol, list(BEAT_SYMBOLS)))
+
+    def at_rate(self, fs: float) -> "Annotations":
+        """Return the same marks, with sample numbers that count at `fs` Hz."""
+        if abs(fs / self.fs - 1) < 1e-9:
+            return self
+        return replace(self, sample=np.round(self.sample * (fs / self.fs)).astype(np.int64), fs=fs)
+
+
+def read_annotations(
+    record_path: PathLike, extension: str = "atr", *, fs: float | None = None
+) -> Annotations:
+    """Read `RECORD.extension`. `record_path` is the bare record, or its header or other file.
+
+    Sample numbers count at the rate at which `read` gives the record's ECG. Without the record,
+    they count at the rate that the file states, or failing that at `fs`.
+    """
+    given = Path(record_path)
+    record = given.with_suffix("") if given.suffix.lower() in {*SUFFIXES, ".dat"} else given
+    path = record.parent / f"{record.name}.{extension.lstrip('.')}"
+    with naming(path):
+        if not path.is_file():
+            raise BeatclfError("no such annotation file. Check the record and the extension.")
+        check_limit("bytes", path.stat().st_size, MAX_DOCUMENT_BYTES)
+        samples, codes, subtypes, texts = _parse(path.read_bytes(), path)
+    sample, code = np.array(samples, np.int64), np.array(codes, np.int64)
+    symbols = [symbol.strip() or f"[{n}]" for n, symbol in enumerate(_SYMBOLS.ljust(64))]
+    kept, stated, defining = code != 0, None, False
+    # Notes at the very start describe the file itself.
+    for index in np.flatnonzero((sample == 0) & (code == _NOTE)):
+        text = texts[index]
+        if found := _RESOLUTION.match(text):
+            stated = float(found[1])
+        elif defining and (found := _DEFINITION.match(text)) and int(found[1]) < len(symbols):
+            symbols[int(found[1])] = found[2]
+        elif text.startswith("## "):
+            defining = text == "## annotation type definitions"
+        else:
+            continue
+        kept[index] = False
+    frame_rate, ecg_rate = _rates(record, given)
+    rate = stated or frame_rate or fs
+    if not rate or not np.isfinite(rate):
+        raise BeatclfError(f"{path}: states no sampling rate. Put the record's header beside it.")
+    marks = Annotations(
+        sample, np.array(symbols)[code], np.array(subtypes, np.int64), np.array(texts, str), rate
+    )
+    order = np.flatnonzero(kept)[np.argsort(sample[kept], kind="stable")]
+    return marks.where(order).at_rate(ecg_rate or rate)
+
+
+def _rates(record: Path, given: Path) -> tuple[float | None, float | None]:
+    """Return the record's frame rate, at which annotations count by default, and its ECG's rate."""
+    path = header_path(record)
+    if not path.is_file():
+        if given != record and given.is_file():
+            with suppress(BeatclfError):
+                return (read(given).fs,) * 2
+        return None, None
+    with naming(path):
+        header = read_header(path)
+    if header.segments or any(signal.per_frame > 1 for signal in header.signals):
+        with suppress(BeatclfError):
+            return header.fs, read(path).fs
+    return header.fs, header.fs
+
+
+def _parse(raw: bytes, path: Path) -> tuple[list[int], list[int], list[int], list[str]]:
+    """Walk the 16-bit words: six bits of code, and ten of time since the last mark or of data."""
+    words = whole(raw, "<u2").tolist()
+    samples: list[int] = []
+    codes: list[int] = []
+    subtypes: list[int] = []
+    texts: list[str] = []
+    at = now = 0
+    while at < len(words) and words[at]:
+        code, data = words[at] >> 10, words[at] & 1023
+        at += 1
+        if code < _SKIP:
+            now += data
+            samples.append(now)
+            codes.append(code)
+            subtypes.append(0)
+            texts.append("")
+        elif code == _SKIP:
+            if at + 1 < len(words):
+                now += ((words[at] << 16 | words[at + 1]) ^ 2**31) - 2**31
+            at += 2
+        elif code == _AUX:
+            if texts:
+                texts[-1] = decode_label(raw[2 * at : 2 * at + (data & 255)])
+            at += ((data & 255) + 1) // 2
+        elif code == _SUB and subtypes:
+            subtypes[-1] = ((data & 255) ^ 128) - 128
+    if raw and at >= len(words):
+        warn(f"{path}: has no end mark, so it is cut short or is not a WFDB annotation file.")
+    return samples, codes, subtypes, texts
+
+
+def write_annotations(path: PathLike, annotations: Annotations) -> None:
+    """Write the file `path`, such as out/100.bcl. It states its rate, so it needs no header."""
+    with naming(path):
+        content = b"".join(_encode(annotations))
+    with replacing(Path(path)) as scratch:
+        scratch.write_bytes(content)
+
+
+def _word(code: int, data: int = 0) -> bytes:
+    return struct.pack("<H", code << 10 | data)
+
+
+def _text(text: str) -> bytes:
+    raw = text.encode()[:255].decode(errors="ignore").encode()
+    return _word(_AUX, len(raw)) + raw + b"\0" * (len(raw) % 2)
+
+
+def _skip(samples: int) -> bytes:
+    return _word(_SKIP) + struct.pack("<hH", samples >> 16, samples & 0xFFFF)
+
+
+def _encode(marks: Annotations) -> Iterator[bytes]:
+    # The null mark, reached by a step back and a step on, ends the notes about the file.
+    yield _word(_NOTE) + _text(f"## time resolution: {marks.fs:.12g}") + _skip(-1) + _word(0, 1)
+    marks = marks.where(np.argsort(marks.sample, kind="stable"))
+    columns = marks.sample, marks.symbol, marks.subtype, marks.aux
+    now = 0
+    for sample, symbol, subtype, aux in zip(*(column.tolist() for column in columns), strict=True):
+        if symbol not in _CODES or sample < 0:
+            raise BeatclfError(f"WFDB cannot hold the mark {symbol!r} at sample {sample}.")
+        step, now = int(sample) - now, int(sample)
+        while step > 1023:
+            yield _skip(jump := min(step, 2**31 - 1))
+            step -= jump
+        yield _word(_CODES[symbol], step)
+        if subtype:
+            yield _word(_SUB, int(subtype) & 255)
+        if aux:
+            yield _text(aux)
+    yield _word(0)

@@ -1,0 +1,113 @@
+"""Which channels of a file are the ECG."""
+
+from collections.abc import Sequence
+from numbers import Integral
+
+import numpy as np
+
+from beatclf.arrays import FloatArray
+from beatclf.errors import BeatclfError, warn
+from beatclf.io import likeness
+from beatclf.io.contents import Channel, Contents
+from beatclf.io.names import is_ecg, millivolts, standard_name
+
+Lead = str | int | Sequence[str | int] | None
+
+
+def _listing(names: Sequence[str]) -> str:
+    shown = ", ".join(f"{number} {name!r}" for number, name in enumerate(names[:40]))
+    return shown + (", ..." if len(names) > 40 else "")
+
+
+def find_leads(names: Sequence[str], lead: Lead) -> list[int]:
+    """Return the places in `names` of what the user asked for, by name or by number from 0."""
+    asked = [lead] if isinstance(lead, str | Integral) or not np.iterable(lead) else lead
+    return list(dict.fromkeys(_find_lead(names, one) for one in asked))  # type: ignore[union-attr]
+
+
+def _find_lead(names: Sequence[str], lead: object) -> int:
+    wanted = str(lead).strip()
+    folded = [name.casefold() for name in names]
+    if isinstance(lead, str):
+        if wanted in names:
+            return names.index(wanted)
+        if wanted.casefold() in folded:
+            return folded.index(wanted.casefold())
+        standard = [standard_name(name) for name in names]
+        if standard_name(wanted) and standard_name(wanted) in standard:
+            return standard.index(standard_name(wanted))
+    if wanted.isdecimal():
+        if int(wanted) < len(names):
+            return int(wanted)
+    elif wanted:
+        partly = [i for i, name in enumerate(folded) if wanted.casefold() in name.split()]
+        if len(partly) == 1:
+            return partly[0]
+    raise BeatclfError(f"has no lead {wanted!r}. Give --lead one of: {_listing(names)}.")
+
+
+def ecg_channels(contents: Contents, label: str) -> list[int]:
+    """Return the ECG channels: by name and unit, and failing that by what looks like an ECG."""
+    channels = contents.channels
+    verdicts = [is_ecg(one.name, one.unit) if one.ecg is None else one.ecg for one in channels]
+    if named := [index for index, verdict in enumerate(verdicts) if verdict]:
+        return named
+    unknown = [index for index, verdict in enumerate(verdicts) if verdict is None]
+    unknown = [index for index in unknown if channels[index].n_samples] or unknown
+    if len(channels) == len(unknown) == 1 or not any(one.n_samples for one in channels):
+        return unknown or [0]
+    if looking := _by_look(contents, unknown):
+        return looking
+    if len(unknown) == 1 or (unknown and all(millivolts(channels[i].unit) for i in unknown)):
+        names = ", ".join(channels[index].name for index in unknown)
+        warn(
+            f"{label}: no channel is named as an ECG or clearly looks like one. "
+            f"Using {names}; choose with --lead."
+        )
+        return unknown
+    raise BeatclfError(
+        "no channel is named as an ECG or looks like one. "
+        f"Choose with --lead from: {_listing([channel.name for channel in channels])}."
+    )
+
+
+def _excerpts(contents: Contents, index: int) -> list[FloatArray]:
+    """Return up to five excerpts spread over a channel, since electrodes come and go."""
+    channel = contents.channels[index]
+    length = min(round(likeness.EXCERPT_S * _rate(channel)), channel.n_samples)
+    if _rate(channel) < likeness.MIN_RATE_HZ or not length:
+        return []
+    count = min(channel.n_samples // length, 5)
+    starts = [(channel.n_samples - length) * (2 * k + 1) // (2 * count) for k in range(count)]
+    return [contents.load(start, start + length, [index])[:, 0] for start in starts]
+
+
+def _rate(channel: Channel) -> float:
+    return channel.fs or 0.0
+
+
+def _by_look(contents: Contents, candidates: list[int]) -> list[int]:
+    channels = contents.channels
+    scores = {}
+    for index in candidates:
+        marks = [likeness.likeness(x, _rate(channels[index])) for x in _excerpts(contents, index)]
+        scores[index] = float(np.percentile(marks, 75)) if marks else 0.0
+    best = max(scores, key=scores.__getitem__, default=None)
+    if best is None or scores[best] < likeness.LIKE_AN_ECG:
+        return []
+    fs = _rate(channels[best])
+
+    def bursts(index: int) -> list[FloatArray]:
+        return [likeness.energy(likeness.qrs_band(x, fs), fs) for x in _excerpts(contents, index)]
+
+    def in_step(index: int) -> bool:
+        """A small or noisy lead still has its bursts at the same moments as the best one."""
+        if (channels[index].fs, channels[index].n_samples) != (fs, channels[best].n_samples):
+            return False
+        pairs = [
+            (a - a.mean(), b - b.mean()) for a, b in zip(bursts(best), bursts(index), strict=True)
+        ]
+        shared = [a @ b / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-300) for a, b in pairs]
+        return bool(np.median(shared) > likeness.IN_STEP)
+
+    return [i for i in candidates if scores[i] >= likeness.LIKE_AN_ECG or in_step(i)]

@@ -1,0 +1,64 @@
+"""Telling an ECG from other signals by its look, for channels whose names say nothing."""
+
+import numpy as np
+
+from beatclf.arrays import FloatArray
+
+EXCERPT_S = 10.0
+MIN_RATE_HZ = 40.0
+# Of `likeness`, and of the correlation between the QRS energy of two leads of one heart.
+LIKE_AN_ECG = 0.5
+IN_STEP = 0.5
+
+
+def _smooth(signal: FloatArray, length: float) -> FloatArray:
+    size = max(round(length), 1)
+    sums = np.cumsum(np.pad(signal, (size // 2 + 1, (size - 1) // 2), mode="edge"))
+    return (sums[size:] - sums[:-size]) / size
+
+
+def qrs_band(signal: FloatArray, fs: float) -> FloatArray:
+    """Return the part of `signal` between about 8 and 25 Hz, without mains hum."""
+    known = np.isfinite(signal)
+    if known.sum() < 2 or not (spread := np.abs(signal[known]).max()):
+        return np.zeros(len(signal))
+    level = np.interp(np.arange(len(signal)), np.flatnonzero(known), signal[known] / spread)
+    smooth = _smooth(_smooth(level - np.median(level), fs / 50), fs / 60)
+    return smooth - _smooth(smooth, fs / 10)
+
+
+def energy(band: FloatArray, fs: float) -> FloatArray:
+    return _smooth(band**2, fs / 10)
+
+
+def likeness(signal: FloatArray, fs: float) -> float:
+    """Return from 0 to 1 how much a few seconds of `signal` look like an ECG.
+
+    An ECG has brief, sharp bursts at the pace of a heart, which resemble each other.
+    """
+    values = np.unique(signal[np.isfinite(signal)])
+    # Markers and status flags take a few values; counters and clocks never turn back.
+    if len(values) < 8 or len(signal) < 2 * fs or np.mean(np.diff(signal) < 0) < 0.02:
+        return 0.0
+    band = qrs_band(signal, fs)
+    power, half = energy(band, fs), round(0.2 * fs)
+    windows = np.lib.stride_tricks.sliding_window_view(power, 2 * half + 1)
+    tops = np.flatnonzero(power[half:-half] == windows.max(axis=1)) + half
+    tops = tops[np.diff(tops, prepend=-half) > half]
+    if len(tops) < 2:
+        return 0.0
+    peaks = tops[power[tops] > 0.15 * np.percentile(power[tops], 80)]
+    if len(peaks) < max(2, 0.35 * len(signal) / fs):
+        return 0.0
+    contrast = np.median(power[peaks]) / (np.percentile(power, 35) + 1e-30)
+    reach = round(0.06 * fs)
+    peaks = np.array([p - reach + band[p - reach : p + reach + 1].argmax() for p in peaks])
+    beats = np.array([band[p - 2 * reach : p + 2 * reach + 1] for p in peaks])
+    beats /= np.linalg.norm(beats, axis=1, keepdims=True) + 1e-30
+    # Each beat against its best match, so that ectopic beats do not count against the lead.
+    alike = np.median(np.sort(beats @ beats.T, axis=1)[:, -2])
+    # A pulse wave repeats too, but little of it is this fast.
+    slow = _smooth(np.nan_to_num(signal - np.nanmedian(signal)) / np.abs(values).max(), fs / 50)
+    sharp = band.std() / ((slow - _smooth(slow, fs / 2)).std() + 1e-30)
+    marks = [np.log10(contrast + 1e-30) / 1.5, (alike - 0.7) / 0.25, (sharp - 0.1) / 0.2]
+    return float(np.clip(marks, 0, 1).min())

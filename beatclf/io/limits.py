@@ -1,0 +1,23 @@
+"""How much a file may claim. Each limit is checked before anything of that size is allocated."""
+
+from beatclf.errors import BeatclfError
+
+MAX_CHANNELS = 4096
+MAX_RATE_HZ = 100_000
+MAX_DAYS = 100
+MAX_HEADER_BYTES = 16 * 2**20
+MAX_SEGMENTS = 100_000
+# For the formats that are loaded whole.
+MAX_TABLE_BYTES = 16 * 2**30
+MAX_VALUES = 2**30
+MAX_DOCUMENT_BYTES = 2**29
+MAX_NESTING = 64
+
+
+def check_limit(what: str, value: float, limit: int) -> None:
+    if not value <= limit:
+        shown = f"{value:,.0f}" if value < 1e18 else "over 10^18"
+        raise BeatclfError(
+            f"has {shown} {what}, and the limit is {limit:,}. "
+            "If the file is not damaged, export a part of it."
+        )
