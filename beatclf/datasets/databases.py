@@ -35,7 +35,7 @@ DATABASES = {
     "svdb": Database("MIT-BIH Supraventricular Arrhythmia Database", r"8\d\d 2 128 230400\b"),
     "nstdb": Database("MIT-BIH Noise Stress Test Database", r"11[89]e[_\d]\d 2 360 650000\b"),
     "vfdb": Database("MIT-BIH Malignant Ventricular Ectopy Database", r"[46]\d\d 2 250 525000\b"),
-    "afdb": Database("MIT-BIH Atrial Fibrillation Database", r"0\d{4} 2 250 9205760\b"),
+    "afdb": Database("MIT-BIH Atrial Fibrillation Database", r"0\d{4} [02] 250 (9205760|8325000|0)\b"),
     "incartdb": Database("St Petersburg INCART Database", r"I\d\d \d+ 257 462600\b"),
     "cinc2017": Database("PhysioNet/CinC Challenge 2017", r"A0\d{4} 1 300 "),
     "cpsc2018": Database("China Physiological Signal Challenge 2018", r"A\d{4}\S* 12 500 "),
