@@ -22,26 +22,62 @@ PACED = ("102", "104", "107", "217")
 SPLITS = {"DS1": DS1, "DS2": DS2, "unpaced": tuple(sorted(DS1 + DS2)), "paced": PACED}
 
 
+_NAME = r"\w[\w.-]*"
+
+
 @dataclass(frozen=True)
 class Database:
-    """A PhysioNet database. `header` matches the first line of its records' headers only."""
+    """A database at physionet.org/files/`project`, of which `files` under `folder` are wanted.
+
+    `header` matches the start of its records' headers, and of no others.
+    """
 
     title: str
-    header: str = ""
+    project: str
+    header: str
+    files: str = _NAME
+    folder: str = ""
 
 
 DATABASES = {
-    "mitdb": Database("MIT-BIH Arrhythmia Database", r"[12]\d\d 2 360 650000\b"),
-    "svdb": Database("MIT-BIH Supraventricular Arrhythmia Database", r"8\d\d 2 128 230400\b"),
-    "nstdb": Database("MIT-BIH Noise Stress Test Database", r"11[89]e[_\d]\d 2 360 650000\b"),
-    "vfdb": Database("MIT-BIH Malignant Ventricular Ectopy Database", r"[46]\d\d 2 250 525000\b"),
-    "afdb": Database("MIT-BIH Atrial Fibrillation Database", r"0\d{4} [02] 250 (9205760|8325000|0)\b"),
-    "incartdb": Database("St Petersburg INCART Database", r"I\d\d \d+ 257 462600\b"),
-    "cinc2017": Database("PhysioNet/CinC Challenge 2017", r"A0\d{4} 1 300 "),
-    "cpsc2018": Database("China Physiological Signal Challenge 2018", r"A\d{4}\S* 12 500 "),
-    "ptbxl": Database("PTB-XL", r"\d{5}_[lh]r 12 "),
-    "chapman": Database("Chapman-Shaoxing 12-lead ECG Database", r"JS\d{5}\S* 12 500 "),
-    "ludb": Database("Lobachevsky University Database", r"\d{1,3} 12 500 5000\s+\d+\.dat .*\bi\s"),
+    "mitdb": Database("MIT-BIH Arrhythmia", "mitdb/1.0.0", r"[12]\d\d 2 360 650000\b"),
+    "svdb": Database("MIT-BIH Supraventricular Arrhythmia", "svdb/1.0.0", r"8\d\d 2 128 230400\b"),
+    "nstdb": Database("MIT-BIH Noise Stress Test", "nstdb/1.0.0", r"11[89]e[_\d]\d 2 360 650000\b"),
+    "vfdb": Database(
+        "MIT-BIH Malignant Ventricular Ectopy", "vfdb/1.0.0", r"[46]\d\d 2 250 525000\b"
+    ),
+    "afdb": Database(
+        "MIT-BIH Atrial Fibrillation", "afdb/1.0.0", r"0\d{4} [02] 250 (9205760|8325000|0)\b"
+    ),
+    "incartdb": Database("St Petersburg INCART", "incartdb/1.0.0", r"I\d\d 12 257 462600\b"),
+    "cinc2017": Database(
+        "PhysioNet/CinC Challenge 2017",
+        "challenge-2017/1.0.0",
+        r"A0\d{4} 1 300 ",
+        files=r"training2017\.zip|REFERENCE-v3\.csv",
+    ),
+    "cpsc2018": Database(
+        "China Physiological Signal Challenge 2018",
+        "challenge-2020/1.0.2",
+        r"A\d{4}(\.mat)? 12 500 ",
+        files=rf"(g\d+/)?{_NAME}",
+        folder="training/cpsc_2018/",
+    ),
+    "ptbxl": Database(
+        "PTB-XL", "ptb-xl/1.0.3", r"\d{5}_[lh]r 12 ", files=rf"(records100/\d+/)?{_NAME}"
+    ),
+    "chapman": Database(
+        "Chapman-Shaoxing and Ningbo 12-lead ECG",
+        "ecg-arrhythmia/1.0.0",
+        r"JS\d{5} 12 500 ",
+        files=rf"(WFDBRecords/\d+/\d+/)?{_NAME}",
+    ),
+    "ludb": Database(
+        "Lobachevsky University",
+        "ludb/1.0.1",
+        r"\d{1,3} 12 500 5000\s+\d+\.dat .* i\s",
+        files=rf"(data/)?{_NAME}",
+    ),
 }
 
 

@@ -133,7 +133,7 @@ def simulate(
         raise UsageError("pac, pvc and fusion are shares of the beats, at most 0.5 together.")
     sums = [choose("lead", name, _SUMS) for name in leads]
     timing, shapes, body, chaos, *electrodes = np.random.default_rng(seed).spawn(4 + len(_VIEWS))
-    time = np.arange(round(duration_s * fs)) / fs
+    time = np.arange(max(round(duration_s * fs), 1)) / fs
 
     heart = Heart(timing, rate, pac, pvc, fusion, variability)
     episodes = _play(heart, script, duration_s)
