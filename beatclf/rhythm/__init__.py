@@ -1,0 +1,1 @@
+"""From labelled beats to episodes, a record label, findings and a summary."""

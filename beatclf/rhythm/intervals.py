@@ -1,0 +1,50 @@
+"""Sets of [start, stop) stretches of time, as (n, 2) arrays of seconds in order."""
+
+import numpy as np
+import pandas as pd
+
+from beatclf.arrays import FloatArray
+
+NONE: FloatArray = np.empty((0, 2))
+
+
+def union(*sets: FloatArray, bridge: float = 0.0) -> FloatArray:
+    """Merge stretches that touch, or that lie within `bridge` seconds of each other."""
+    stretches = np.concatenate([NONE, *sets])
+    if not len(stretches):
+        return stretches
+    starts, stops = stretches[np.argsort(stretches[:, 0], kind="stable")].T
+    stops = np.maximum.accumulate(stops)
+    apart = starts[1:] > stops[:-1] + bridge
+    return np.column_stack([starts[np.r_[True, apart]], stops[np.r_[apart, True]]])
+
+
+def subtract(stretches: FloatArray, holes: FloatArray) -> FloatArray:
+    """Return the parts of disjoint `stretches` that lie in none of the `holes`."""
+    outside = np.r_[-np.inf, stretches.ravel(), np.inf].reshape(-1, 2)
+    return union(outside, holes).ravel()[1:-1].reshape(-1, 2)
+
+
+def lengths(stretches: FloatArray) -> FloatArray:
+    return stretches[:, 1] - stretches[:, 0]
+
+
+def at_least(stretches: FloatArray, seconds: float) -> FloatArray:
+    return stretches[lengths(stretches) >= seconds]
+
+
+def covered(stretches: FloatArray, starts: FloatArray, stops: FloatArray) -> FloatArray:
+    """Return the seconds between each start and stop that lie in the disjoint `stretches`."""
+    if not len(stretches):
+        return np.zeros(len(starts))
+    total = np.cumsum(lengths(stretches))
+    so_far = np.column_stack([np.r_[0, total[:-1]], total]).ravel()
+    edges = stretches.ravel()
+    return np.interp(stops, edges, so_far) - np.interp(starts, edges, so_far)
+
+
+def of_kind(episodes: pd.DataFrame, *kinds: str) -> FloatArray:
+    """Return the time that lies in episodes of any of these kinds."""
+    chosen = np.isin(episodes["kind"].to_numpy(), kinds)
+    edges = [episodes[column].to_numpy(float)[chosen] for column in ("start_s", "end_s")]
+    return union(np.column_stack(edges))
