@@ -1,0 +1,1 @@
+"""Analysing files and folders into an output folder: in parallel, atomically and resumably."""

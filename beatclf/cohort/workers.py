@@ -1,0 +1,105 @@
+"""Running tasks in local processes or on a Dask cluster, where a crash costs only its own task."""
+
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError
+from functools import partial
+from typing import Any, TypeVar
+
+from beatclf.errors import BeatclfError, UsageError, require, warn
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+CONNECT_TIMEOUT_S = 15
+CRASHED = "its worker process died, as happens when memory runs out. Try it with fewer --jobs."
+
+
+def run_locally(
+    work: Callable[[T], R], tasks: Sequence[T], *, jobs: int, lost: Callable[[T, str], R]
+) -> Generator[R, None, None]:
+    """Yield `work` of each task as it ends, or `lost(task, cause)` if it kills its process."""
+    if jobs == 1 or len(tasks) <= 1:
+        yield from map(work, tasks)
+        return
+    from joblib import Parallel, delayed, effective_n_jobs
+
+    jobs = min(effective_n_jobs(jobs), len(tasks))
+    numbered = delayed(partial(_numbered, work))
+    left = dict(enumerate(tasks))
+
+    def attempt(numbers: Sequence[int]) -> Generator[R, None, None]:
+        pool = Parallel(jobs, return_as="generator_unordered", batch_size=1)
+        for number, result in pool(numbered(number, tasks[number]) for number in numbers):
+            del left[number]
+            yield result
+
+    while left:
+        try:
+            yield from attempt(list(left))
+        except BrokenExecutor:
+            # Tasks start in order, so the first few were running. Each is tried on its own.
+            for suspect in list(left)[:jobs]:
+                try:
+                    yield from attempt([suspect])
+                except BrokenExecutor:
+                    yield lost(left.pop(suspect), CRASHED)
+
+
+def _numbered(work: Callable[[T], R], number: int, task: T) -> tuple[int, R]:
+    return number, work(task)
+
+
+def run_on_dask(
+    work: Callable[[T], R], tasks: Sequence[T], *, address: str, lost: Callable[[T, str], R]
+) -> Generator[R, None, None]:
+    """Do as `run_locally` does, on the workers of the Dask scheduler at `address`."""
+    distributed = require("distributed", extra="dask", purpose="--scheduler")
+    with _connect(distributed, address) as client:
+        if not any(client.nthreads().values()):
+            warn(f"{address}: the scheduler has no workers yet. Waiting for one.")
+        futures = dict(zip(client.map(work, tasks, pure=False), tasks, strict=True))
+        suspects = []
+        try:
+            for future in distributed.as_completed(futures):
+                task = futures.pop(future)
+                try:
+                    yield _result(distributed, future, address)
+                except distributed.KilledWorker:
+                    suspects.append(task)
+            # Dask blames every task that a dying worker held, those in its queue too.
+            for task in suspects:
+                try:
+                    yield _result(distributed, client.submit(work, task, pure=False), address)
+                except distributed.KilledWorker:
+                    yield lost(task, CRASHED)
+        except (CancelledError, OSError):
+            raise BeatclfError(
+                f"{address}: lost the Dask scheduler. Run the same command again to resume."
+            ) from None
+
+
+def _connect(distributed: Any, address: str) -> Any:
+    try:
+        return distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except ValueError as error:
+        raise UsageError(
+            f"{address}: not the address of a Dask scheduler ({error}). Give tcp://HOST:PORT."
+        ) from None
+    except OSError:
+        raise BeatclfError(
+            f"{address}: no Dask scheduler answered in {CONNECT_TIMEOUT_S} s. "
+            "Start one with `dask scheduler`, or leave --scheduler out."
+        ) from None
+
+
+def _result(distributed: Any, future: Any, address: str) -> Any:
+    try:
+        return future.result()
+    except (distributed.KilledWorker, CancelledError, OSError):
+        raise
+    except Exception as error:
+        # `work` reports its own failures, so it never started.
+        raise BeatclfError(
+            f"{address}: the cluster cannot run the job ({type(error).__name__}: {error}). "
+            "Install this version of beatclf on the scheduler and on every worker."
+        ) from None

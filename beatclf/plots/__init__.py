@@ -1,0 +1,1 @@
+"""Strips, trends and galleries, drawn from arrays and tables."""

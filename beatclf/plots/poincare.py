@@ -1,0 +1,62 @@
+"""The Poincaré plot: each RR interval against the one before it."""
+
+import numpy as np
+
+from beatclf.arrays import FloatArray
+from beatclf.plots import svg
+from beatclf.plots.style import class_look
+from beatclf.plots.traces import Marks
+
+_LEFT, _TOP, _SIDE = 11.0, 2.0, 66.0
+_CELLS = 165
+# Opacity from each number of pairs in a cell, so that a day's beats are a few thousand dots.
+_SHADES = ((1, 0.35), (3, 0.6), (10, 0.95))
+_FEWEST_PAIRS = 5
+
+
+def poincare(marks: Marks) -> str | None:
+    """Return the plot, or None if there are too few intervals. Ectopy colours its pairs."""
+    before, after = marks.rr_s[:-1] * 1000, marks.rr_s[1:] * 1000
+    known = np.isfinite(before + after)
+    if known.sum() < _FEWEST_PAIRS:
+        return None
+    longest = np.quantile(after[known], 0.999)
+    limit = float(np.clip(np.ceil(longest / 500 + 0.1) * 500, 1000, 3000))
+    known &= np.fmax(before, after) < limit
+
+    parts = _axes(limit)
+    colours = np.zeros(len(before), int)
+    for number, label in enumerate("QSFV", start=1):
+        has = np.append(False, marks.label == label)
+        colours[has[:-2] | has[1:-1] | has[2:]] = number
+    width = 0.5 if known.sum() > 500 else 1.2
+    for number, label in enumerate("NQSFV"):
+        chosen = known & (colours == number)
+        parts += _cloud(before[chosen] / limit, after[chosen] / limit, label, width)
+    return svg.picture(_LEFT + _SIDE + 4, _TOP + _SIDE + 8, parts, label="Poincaré plot")
+
+
+def _cloud(x: FloatArray, y: FloatArray, label: str, width: float) -> list[str]:
+    cell = (x * _CELLS).astype(int) * _CELLS + (y * _CELLS).astype(int)
+    counts = np.bincount(cell)
+    shades = np.digitize(counts, [least for least, _ in _SHADES])
+    parts, colour = [], class_look(label).colour
+    for shade, (_, opacity) in enumerate(_SHADES, start=1):
+        across, up = (np.array(np.divmod(np.flatnonzero(shades == shade), _CELLS)) + 0.5) / _CELLS
+        left, top = _LEFT + across * _SIDE, _TOP + (1 - up) * _SIDE
+        opacity = opacity if width < 1 else max(opacity, 0.7)
+        parts.append(svg.dots(left, top, colour=colour, width=width, opacity=opacity))
+    return parts
+
+
+def _axes(limit: float) -> list[str]:
+    right, bottom = _LEFT + _SIDE, _TOP + _SIDE
+    parts = [svg.line(_LEFT, bottom, right, _TOP, "rule")]
+    for tick in np.arange(0, limit + 1, 250 if limit <= 1000 else 500):
+        x, y = _LEFT + tick / limit * _SIDE, bottom - tick / limit * _SIDE
+        parts += [svg.line(x, _TOP, x, bottom, "rule"), svg.line(_LEFT, y, right, y, "rule")]
+        parts.append(svg.text(x, bottom + 3.2, f"{tick:.0f}", "tick middle"))
+        parts.append(svg.text(_LEFT - 1, y + 0.9, f"{tick:.0f}", "tick end"))
+    parts.append(svg.text(_LEFT + _SIDE / 2, bottom + 7, "RR interval, ms", "tick middle"))
+    upright = svg.text(-_TOP - _SIDE / 2, 2.4, "Next RR interval, ms", "tick middle")
+    return [*parts, svg.tag("g", upright, transform="rotate(-90)")]

@@ -1,0 +1,153 @@
+"""Choosing what to show on strips, in a recording too long to show whole."""
+
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import numpy as np
+
+from beatclf.analysis import Analysis
+from beatclf.arrays import FloatArray, IntArray, within
+from beatclf.plots.clock import length
+from beatclf.plots.paper import ROW_S
+from beatclf.plots.style import INK, class_look, in_order, kind_look
+from beatclf.plots.traces import Marks
+from beatclf.rhythm.intervals import of_kind
+
+# Ten seconds of one lead take about 18 kB, so this many keep a page well under 5 MB.
+MOST_TRACES = 150
+
+_LEAD_IN_S = 2.5
+_STEADY_BEATS = 15
+
+
+@dataclass(frozen=True)
+class Example:
+    """An event, and where each of its rows of ECG starts. A `spare` one shows when clicked."""
+
+    id: str
+    kind: str
+    title: str
+    colour: str
+    start_s: float
+    end_s: float
+    rows: tuple[float, ...]
+    detail: str = ""
+    why: str = ""
+    spare: bool = False
+
+
+def choose_examples(result: Analysis, marks: Marks, n_leads: int) -> list[Example]:
+    """Return each kind's principal episodes and as many others as fit, then rates and beats."""
+    rates = result.episodes["rate_bpm"].to_numpy(float)
+    kinds = in_order(set(marks.kind.tolist()))
+    principal: dict[int, str] = {}
+    queues = []
+    for kind in kinds:
+        rows = np.flatnonzero(marks.kind == kind)
+        principal |= _principal(kind, rows, (marks.end_s - marks.start_s)[rows], rates[rows])
+        queues.append([row for row in _by_interest(rows, marks) if row not in principal])
+    others = _rates(result) + _beats(result, marks)
+    room = max(MOST_TRACES // n_leads - 2 * len(principal) - len(others), 0)
+    spare = [row for turn in zip_longest(*queues) for row in turn if row is not None][:room]
+    chosen = sorted([*principal, *spare], key=lambda row: (kinds.index(marks.kind[row]), row))
+    return [_episode(result, row, principal.get(row)) for row in chosen] + others
+
+
+def every_episode(result: Analysis) -> list[Example]:
+    """Return the episodes of a recording that is shown whole."""
+    return [_episode(result, row, "") for row in range(len(result.episodes))]
+
+
+def _principal(kind: str, rows: IntArray, seconds: FloatArray, rates: FloatArray) -> dict[int, str]:
+    if len(rows) == 1:
+        return {int(rows[0]): ""}
+    # Every couplet has two beats, so the longest is only the slowest.
+    picks = {} if kind == "couplet" else {"longest": np.argmax(seconds)}
+    if np.isfinite(rates).any() and kind == "bradycardia":
+        picks["slowest"] = np.nanargmin(rates)
+    elif np.isfinite(rates).any() and kind not in ("bigeminy", "trigeminy", "paced"):
+        picks["fastest"] = np.nanargmax(rates)
+    return {
+        int(rows[pick]): " and ".join(why for why in picks if picks[why] == pick)
+        for pick in picks.values()
+    }
+
+
+def _by_interest(rows: IntArray, marks: Marks) -> list[int]:
+    """Return episodes by turns from the longest and from all through the recording."""
+    longest = rows[np.argsort((marks.start_s - marks.end_s)[rows], kind="stable")][:MOST_TRACES]
+    # Steps of the golden ratio leave any first few of them evenly spread.
+    spread = rows[(np.arange(len(longest)) * 0.618034 % 1 * len(rows)).astype(int)]
+    return list(dict.fromkeys(np.column_stack([spread, longest]).ravel().tolist()))
+
+
+def _episode(result: Analysis, row: int, why: str | None) -> Example:
+    episode = result.episodes.iloc[row]
+    start, end, kind = float(episode["start_s"]), float(episode["end_s"]), str(episode["kind"])
+    if end - start <= ROW_S - 2:
+        rows = [(start + end - ROW_S) / 2]
+    elif why is None:
+        rows = [start - _LEAD_IN_S]
+    elif end - start <= 3 * ROW_S:
+        rows = [start - _LEAD_IN_S, max(start - _LEAD_IN_S, 0) + ROW_S]
+    else:
+        rows = [start - _LEAD_IN_S, (start + end - ROW_S) / 2]
+    facts = [
+        length(end - start),
+        f"{episode['beats']:,} beats" if episode["beats"] else "",
+        f"{episode['rate_bpm']:.0f} bpm" if np.isfinite(episode["rate_bpm"]) else "",
+        episode["detail"],
+    ]
+    detail, (title, colour) = ", ".join(filter(None, facts)), kind_look(kind)
+    starts = _on_paper(result, *rows)
+    return Example(
+        f"episode-{row}", kind, title, colour, start, end, starts, detail, why or "", why is None
+    )
+
+
+def _moment(
+    result: Analysis, name: str, title: str, colour: str, time_s: float, detail: str = ""
+) -> Example:
+    rows = _on_paper(result, time_s - ROW_S / 2)
+    return Example(name, name, title, colour, time_s, time_s, rows, detail)
+
+
+def _on_paper(result: Analysis, *starts: float) -> tuple[float, ...]:
+    """Keep rows inside the recording, and start them on a bold line of the grid."""
+    last = max(result.recording.duration - ROW_S, 0)
+    return tuple(dict.fromkeys(round(5 * min(max(start, 0), last)) / 5 for start in starts))
+
+
+def _rates(result: Analysis) -> list[Example]:
+    return [
+        _moment(result, f"rate-{key}", title, INK, rate["time_s"], f"{rate['bpm']:.0f} bpm")
+        for key, title in (("max", "Highest heart rate"), ("min", "Lowest heart rate"))
+        if (rate := result.summary["rate"][key])
+    ]
+
+
+def _beats(result: Analysis, marks: Marks) -> list[Example]:
+    """Return the surest lone beat of each ectopic class, and a stretch with nothing in it."""
+    quiet = ~within(marks.time_s, of_kind(result.episodes, *set(marks.kind.tolist())))
+    normal = marks.label == "N"
+    alone = np.roll(normal, 1) & np.roll(normal, -1)
+    merit = np.nan_to_num(result.beats["confidence"].to_numpy(float)) + quiet + 2 * alone
+    examples = []
+    for label in "VSF":
+        if len(members := np.flatnonzero(marks.label == label)):
+            name, colour = class_look(label)
+            time_s = marks.time_s[members[merit[members].argmax()]]
+            detail = f"one of {len(members):,}" if len(members) > 1 else "the only one"
+            examples.append(
+                _moment(result, f"beat-{label}", f"{name} beat", colour, time_s, detail)
+            )
+    so_far = np.cumsum(normal & quiet & np.isfinite(marks.rate_bpm))
+    steady = np.flatnonzero(so_far[_STEADY_BEATS:] - so_far[:-_STEADY_BEATS] == _STEADY_BEATS)
+    if len(steady):
+        middles = steady + _STEADY_BEATS // 2 + 1
+        beat = middles[
+            np.abs(marks.rate_bpm[middles] - np.median(marks.rate_bpm[middles])).argmin()
+        ]
+        detail = f"{marks.rate_bpm[beat]:.0f} bpm"
+        examples.append(_moment(result, "usual", "Between events", INK, marks.time_s[beat], detail))
+    return examples
