@@ -18,11 +18,11 @@ from beatclf.io.assembly import (
 )
 from beatclf.io.choice import Lead, find_leads
 from beatclf.io.contents import Contents
-from beatclf.io.finding import PathLike, find_records, record_file
+from beatclf.io.finding import PathLike, find_records, record_file, record_files
 from beatclf.io.formats import SUFFIXES, format_of
 from beatclf.recording import Recording
 
-__all__ = ["as_recording", "find_records", "read"]
+__all__ = ["as_recording", "find_records", "read", "record_files"]
 
 
 def read(path: PathLike, *, fs: float | None = None, lead: Lead = None) -> Recording:

@@ -38,7 +38,7 @@ def record_file(path: Path) -> Path:
             # The signal file need not have the name of its header.
             headers += sorted(path.parent.glob("*.hea"))[:200]
         for header in headers:
-            if path.name.lower() in _parts(header)[0]:
+            if path.name.lower() in map(str.lower, _parts(header)[0]):
                 return header
         # An annotation file, or a header too damaged to name its files.
         if headers[0].is_file() and suffix != ".mat":
@@ -46,12 +46,26 @@ def record_file(path: Path) -> Path:
     return path
 
 
+def record_files(path: PathLike) -> list[Path]:
+    """Return every file that a recording is read from: for WFDB, its headers and signal files."""
+    files = [record_file(Path(path))]
+    if files[0].suffix.lower() == ".hea":
+        folder = files[0].parent
+        signals, segments = _parts(files[0])
+        for segment in segments:
+            signals |= _parts(folder / segment)[0]
+        files += [
+            folder / name for name in sorted(signals | segments) if os.path.isfile(folder / name)
+        ]  # noqa: PTH113
+    return files
+
+
 def _parts(header: Path) -> tuple[set[str], set[str]]:
     """Return the names of the signal files and of the segment headers that `header` refers to."""
-    with suppress(BeatclfError, OSError):
+    with suppress(ValueError, OSError):
         parsed = read_header(header)
-        files = {signal.file.lower() for signal in parsed.signals}
-        return files, {f"{name}.hea".lower() for name, _ in parsed.segments} - {header.name.lower()}
+        files = {signal.file for signal in parsed.signals}
+        return files, {f"{name}.hea" for name, _ in parsed.segments} - {header.name}
     return set(), set()
 
 
@@ -89,7 +103,7 @@ def _walk(folder: Path, seen: set[Path], *, in_database: bool) -> Iterator[Path]
     parts: set[str] = set()
     for entry, name in zip(entries, names, strict=True):
         if name.endswith(".hea") and entry.is_file():
-            parts.update(*_parts(Path(entry.path)))
+            parts.update(map(str.lower, set.union(*_parts(Path(entry.path)))))
     for entry, name in zip(entries, names, strict=True):
         if entry.is_dir():
             yield from _walk(Path(entry.path), seen, in_database=in_database)

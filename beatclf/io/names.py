@@ -19,7 +19,7 @@ _ECG_WORD = r"ecg|ekg|[eé]le[ck]tro[ck]ardio[^\W_]*|экг|心电图?|心電[�
 _LEAD_WORD = r"lead|ableitung|d[eé]rivation|derivaci[oó]n|derivazione|deriva[cç][aã]o|afleiding"
 _FILLER = re.compile(rf"{_ECG_WORD}|{_LEAD_WORD}|mdc|einthoven|\b(?:ref|[munμ]v)\b")
 _OTHER_LEAD = re.compile(
-    r"v|v[7-9]|v[1-9]r|v[xyz]|-avr|mcl[1-6]?|c[mcs][1-6]|mv[1-6]|modv[1-6]|[ae]s|ai"
+    r"v|d[1-3]|v[7-9]|v[1-9]r|v[xyz]|-avr|mcl[1-6]?|c[mcs][1-6]|mv[1-6]|modv[1-6]|[ae]s|ai"
 )
 _ECG = re.compile(rf"{_ECG_WORD}|\b(?:{_LEAD_WORD})\b")
 # What devices compute from an ECG or log beside it, often under a name with "ECG" in it.
@@ -42,6 +42,27 @@ _NO_UNIT = re.compile(
     r"|-+|\?+|n/?a|none|unknown|a\.?u\.?|nu|adu|adc.*|lsb|raw|counts?|bits?|units?"
 )
 
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+_TIME_UNITS = {
+    "s": r"s|se[ck]s?|seg|se[cgk][ou]nd[a-z]*|с|сек|秒",
+    "ms": r"ms|mse[ck]s?|millis|milli ?se[ck][a-z]*|мс",
+    "us": r"[uμ]s|[uμ]secs?|micros|mi[ck]ro ?se[ck][a-z]*",
+    "ns": r"ns|nsecs?|nanos|nano ?se[ck][a-z]*",
+    "min": r"mins?|minutes?",
+    "h": r"h|hours?",
+}
+_TIME = re.compile(
+    r"time|stamp|zeit|\b(?:ts?|tm|elapsed|clock|epoch|utc|unix|date|temps|t[ei]e?mpo|tijd|tid|czas"
+    r"|aika|время)\b|時間|时间|時刻"
+)
+_OTHER_UNIT = re.compile(r"bpm|%|hz|mmhg|kpa|cmh2o|k?ohms?|1?/min|m?g|m/s.*|deg.*|°.*|μs|l/.*")
+
+
+def _words(name: str) -> str:
+    """Return the words of `name`, in lower case, without digits or punctuation."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[^\W\d]+", _fold(spaced)))
+
 
 def _fold(text: str) -> str:
     return unicodedata.normalize("NFKC", text).lower().replace("_", " ")
@@ -63,13 +84,13 @@ def standard_name(name: str) -> str | None:
 @lru_cache(maxsize=1024)
 def is_ecg(name: str, unit: str) -> bool | None:
     """Return whether a channel is an ECG, or None where its name and unit leave that open."""
-    words = " ".join(re.findall(r"[^\W\d]+", _fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))))
+    words = _words(name)
     if _ABOUT_ECG.search(words):
         return False
     named = _ECG.search(words) or standard_name(name) or _OTHER_LEAD.fullmatch(_bare(name))
     if millivolts(unit) is None and not _NO_UNIT.fullmatch(_fold(unit).strip()):
         # A unit that is garbled, rather than that of another quantity, does not outweigh a name.
-        return bool(named) and not re.fullmatch(r"bpm|m?s|%|hz|mmhg|k?ohms?|1?/min", _fold(unit))
+        return bool(named) and not (unit in SECONDS or _OTHER_UNIT.fullmatch(_fold(unit)))
     if named:
         return True
     return False if _NOT_ECG.search(words) else None
@@ -84,3 +105,32 @@ def millivolts(unit: str) -> float | None:
     for word, symbol in _SPELLED.items():
         text = text.replace(word, symbol)
     return _MILLIVOLTS.get(_CYRILLIC.get(text, text))
+
+
+def names_time(name: str) -> bool:
+    return bool(_TIME.search(_words(name))) or as_unit(name) in ("s", "ms", "us", "ns")
+
+
+def as_unit(text: str) -> str | None:
+    """Return the unit that `text` is, with a unit of time as a key of `SECONDS`, or None."""
+    text = text.strip("'\"()[] ")
+    folded = _fold(text)
+    for unit, spellings in _TIME_UNITS.items():
+        if re.fullmatch(spellings, folded):
+            return unit
+    known = millivolts(text) or _OTHER_UNIT.fullmatch(folded) or _NO_UNIT.fullmatch(folded)
+    return text if known else None
+
+
+def unit_in(name: str) -> str:
+    """Return the unit in a name such as "ecg [uV]", "time_ms" or "microvolts", or ""."""
+    bracketed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)
+    for text in reversed(bracketed):
+        if unit := as_unit(text) or as_unit(re.split(r"[ ,]", text)[-1]):
+            return unit
+    last = re.split(r"[\s_/.,:-]+|(?<=[a-z]{3})(?=[A-Z][a-z])", name.strip())[-1]
+    unit = as_unit(last) or ""
+    # A bare V is the chest lead of a bedside monitor, unless it follows a word such as "voltage".
+    if last.lower() == "v" and not re.search("volt|amplitud|signal|value", name, re.IGNORECASE):
+        return ""
+    return unit if millivolts(unit) or (unit in SECONDS and names_time(name)) else ""

@@ -1,0 +1,193 @@
+"""Columns of numbers, from a table or an array: which is the time, and which are signals."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, time
+
+import numpy as np
+
+from beatclf.arrays import FloatArray, IntArray
+from beatclf.errors import BeatclfError
+from beatclf.io.contents import Channel, Contents, blank, in_memory
+from beatclf.io.limits import MAX_CHANNELS, MAX_DAYS, MAX_RATE_HZ, check_limit
+from beatclf.io.names import SECONDS, is_ecg, names_time
+from beatclf.io.timing import Timing, from_counter, from_stamps
+from beatclf.recording import Loader
+
+# Units of time are a thousand apart, so at most one of them gives a rate in this range.
+_USUAL_RATES_HZ = (30, 10_000)
+_UNITS = (1.0, 1e-3, 1e-6, 1e-9)
+# From 2001 to 2096, in seconds since 1970.
+_UNIX_TIMES = (1e9, 4e9)
+_COUNTER = re.compile(r"sample|index|idx|count|seq|frame|row|packet|unnamed|\b(?:n[or]?|i|id)\b|#")
+_LOOK_AT = 20_000
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    unit: str
+    values: FloatArray
+    ecg: bool | None = None
+
+
+def _role(column: Column) -> str:
+    """Return "time", "counter", "rising" (an unnamed time, it may be) or "signal"."""
+    values = column.values[:_LOOK_AT].astype(float)
+    values = values[np.isfinite(values)]
+    steps = np.diff(values)
+    if column.ecg or len(steps) < 1:
+        return "signal"
+    named = names_time(column.name)
+    lag = max(len(values) // 8, 1)
+    ups, downs = (steps > 0).sum(), (steps < 0).sum()
+    rises = np.mean(values[lag:] > values[:-lag]) > 0.99 and len(values) > 8 and ups > downs
+    rises = rises or (ups >= min(10, len(steps)) and downs <= ups / 100)
+    by_one = np.mean(steps == 1) > 0.85 and np.all(steps == np.round(steps))
+    if by_one and column.unit not in SECONDS and _unix_unit(values[0]) is None:
+        return "counter"
+    if named and values.min() < values.max() and (len(column.name) > 1 or rises):
+        return "time"
+    if not rises or (is_ecg(column.name, column.unit) and downs > ups / 100):
+        return "signal"
+    if column.unit in SECONDS:
+        return "time"
+    whole = np.all(values == np.round(values))
+    return "counter" if whole and _COUNTER.search(column.name.lower()) else "rising"
+
+
+def _unix_unit(stamp: float) -> float | None:
+    return next((u for u in _UNITS if _UNIX_TIMES[0] <= stamp * u < _UNIX_TIMES[1]), None)
+
+
+def _first(values: FloatArray) -> float:
+    return float(values[np.isfinite(values).argmax()])
+
+
+def _unit_of(column: Column, timing: Timing) -> float | None:
+    if column.unit in SECONDS:
+        return SECONDS[column.unit]
+    low, high = _USUAL_RATES_HZ
+    return next((unit for unit in _UNITS if low <= 1 / (timing.period * unit) <= high), None) or (
+        _unix_unit(_first(column.values))
+    )
+
+
+def _rate(timing: Timing, unit: float) -> float:
+    """Return the rate, as a round number if the stamps are too coarse to tell it from one."""
+    fs = 1 / (timing.period * unit)
+    slack = min(timing.error / timing.period, 0.002) * fs + 1e-9 * fs
+    return next((round(fs, n) for n in (0, 3) if abs(round(fs, n) - fs) <= slack), fs)
+
+
+def from_columns(
+    format: str,
+    columns: Sequence[Column],
+    *,
+    fs: float | None = None,
+    start: datetime | time | None = None,
+    problems: Sequence[str] = (),
+) -> Contents:
+    """Return the signals among `columns`, at the rate `fs` or else that of a time column."""
+    check_limit("channels", len(columns), MAX_CHANNELS)
+    with np.errstate(all="ignore"):
+        return _from_columns(format, columns, fs, start, list(problems))
+
+
+def _from_columns(
+    format: str,
+    columns: Sequence[Column],
+    fs: float | None,
+    start: datetime | time | None,
+    problems: list[str],
+) -> Contents:
+    roles = [_role(column) for column in columns]
+    signals = [column for column, role in zip(columns, roles, strict=True) if role == "signal"]
+    if not signals:
+        raise BeatclfError("has no column of samples: only times, counters or text.")
+    signals = [replace(column, name=column.name or str(n)) for n, column in enumerate(signals)]
+    length = max(len(column.values) for column in signals)
+
+    def having(role: str) -> list[Column]:
+        own = (column for column, its in zip(columns, roles, strict=True) if its == role)
+        return [column for column in own if len(column.values) == length]
+
+    timing, inferred = None, False
+    no_rate = "no sampling rate in the file and no time column"
+    clocks = sorted(having("time"), key=lambda column: column.unit not in SECONDS)
+    for clock in [*clocks, *having("rising")]:
+        stamps = clock.values.astype(float, copy=False)
+        backwards = np.mean(np.diff(stamps[:_LOOK_AT]) <= 0) > 0.99 and stamps[0] > stamps[-1]
+        backwards = backwards and not (np.diff(stamps) > 0).any()
+        fitted = from_stamps(stamps[::-1] if backwards else stamps)
+        unit = fitted and _unit_of(clock, fitted)
+        if not fitted or not unit or not 0 < (rate := _rate(fitted, unit)) < np.inf:
+            no_rate = "no sampling rate in the file, and its time column gives none"
+            continue
+        timing, inferred = fitted, fs is None
+        if backwards:
+            signals = [replace(column, values=column.values[::-1]) for column in signals]
+            stamps, start = stamps[::-1], None
+        if start is None and _unix_unit(_first(stamps)) == unit:
+            start = datetime.fromtimestamp(_first(stamps) * unit, UTC)
+        problems += _doubts(clock, fitted, unit, rate, fs, named=any(clock is c for c in clocks))
+        fs = fs or rate
+        break
+    for counter in having("counter")[:1] if timing is None else []:
+        if np.nanmedian(np.diff(counter.values[:_LOOK_AT].astype(float))) == 1:
+            timing = from_counter(counter.values.astype(float))
+        if names_time(counter.name):
+            no_rate = (
+                f"the column {counter.name!r} goes up by 1, so it may count samples "
+                "or milliseconds, and the sampling rate is not known"
+            )
+
+    places = _places(timing, length)
+    damage = "; ".join(problems)
+    channels = [
+        Channel(c.name, c.unit, fs, _n_samples(len(c.values), places), c.ecg, damage)
+        for c in signals
+    ]
+    load = in_memory(channels, [column.values for column in signals])
+    loader = load if places is None else _with_gaps(load, places)
+    return Contents(format, channels, loader, start, no_rate, inferred)
+
+
+def _doubts(
+    clock: Column, timing: Timing, unit: float, rate: float, stated: float | None, *, named: bool
+) -> list[str]:
+    doubts = []
+    if stated and abs(rate / stated - 1) > 0.02:
+        doubts.append(f"the header's {stated:g} Hz is used, but its times give {rate:g} Hz")
+    if not stated and not named and unit != 1 and not _unix_unit(_first(clock.values)):
+        doubts.append(f"a column that keeps rising is taken for the time, which gives {rate:g} Hz")
+    if timing.setbacks:
+        doubts.append(f"time goes backwards {timing.setbacks} time(s); rows are kept in order")
+    if timing.drift * unit > max(0.25, 0.002 * len(clock.values) / rate):
+        doubts.append(f"the times stray up to {timing.drift * unit:.1f} s from an even rate")
+    return doubts
+
+
+def _places(timing: Timing | None, length: int) -> IntArray | None:
+    """Return the sample number of each row, or None if there is no gap."""
+    if timing is None or not timing.lost.any():
+        return None
+    check_limit("samples in its gaps", timing.lost.sum(), MAX_DAYS * 86400 * MAX_RATE_HZ)
+    steps = np.ones(length, np.int64)
+    steps[timing.rows] += timing.lost.astype(np.int64)
+    return np.cumsum(steps) - 1
+
+
+def _n_samples(n_rows: int, places: IntArray | None) -> int:
+    return n_rows if places is None or not n_rows else int(places[n_rows - 1]) + 1
+
+
+def _with_gaps(load_rows: Loader, places: IntArray) -> Loader:
+    def load(start: int, stop: int, indices: Sequence[int]) -> FloatArray:
+        out = blank(stop - start, len(indices))
+        first, last = np.searchsorted(places, [start, stop])
+        out[places[first:last] - start] = load_rows(first, last, indices)
+        return out
+
+    return load

@@ -1,0 +1,170 @@
+"""The shape of a text table, from its first lines: separator, columns, and where the data starts."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from beatclf.errors import BeatclfError
+from beatclf.io.limits import MAX_CHANNELS, check_limit
+from beatclf.io.text.cells import PADDING, Style, kind_of, plain
+
+# A separator that no file has, for a table of one column.
+ONE_COLUMN = "\x1f"
+BLANKS = " "
+_SEPARATORS = ("\t", ";", "|", ",", BLANKS, ONE_COLUMN)
+_FILLER = PADDING + ",;|"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The data starts at line `first`, after the `preamble`. `rows` are some of its rows."""
+
+    separator: str
+    first: int
+    preamble: list[str]
+    kinds: list[str]
+    styles: list[Style | None]
+    rows: list[list[str]]
+
+
+def split(line: str, separator: str) -> list[str]:
+    """Return the cells of a line, without padding or the empty cells at its end."""
+    if separator == BLANKS:
+        line = line.replace("\t", " ").strip()
+    cells = line.split(separator) if separator != BLANKS else line.split()
+    if '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    cells = [cell.strip(PADDING) for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _spread(items: Sequence[str], count: int) -> list[str]:
+    """Return about `count` of `items`, in short runs spread over all of them."""
+    step = max(len(items) // (count // 5), 5)
+    return [item for start in range(0, len(items), step) for item in items[start : start + 5]]
+
+
+def choose_separator(lines: Sequence[str]) -> str:
+    """Return the separator under which most of the text is numbers and times."""
+
+    def score(separator: str) -> float:
+        marks = ("\t", " ") if separator == BLANKS else (separator,)
+        if separator != ONE_COLUMN and (
+            sum(any(mark in line for mark in marks) for line in lines) < len(lines) / 2
+        ):
+            return -1
+        cells = [cell for line in lines for cell in split(line, separator)[:50]]
+        digits = [(kind_of(cell), sum(map(str.isdigit, cell))) for cell in cells]
+        read = sum(count for kind, count in digits if kind != "text")
+        return round(read / max(sum(count for _, count in digits), 1), 1)
+
+    return max(_SEPARATORS, key=score)
+
+
+def _has_decimal_commas(rows: Sequence[list[str]], column: int) -> bool:
+    """Return whether the cells of `column` are the decimals of those before them."""
+    pairs = [row[column - 1 : column + 1] for row in rows if len(row) > column]
+    whole = re.compile(r"[-+]?(?:0|[1-9][\d.]*)")
+    if not pairs or not all(
+        whole.fullmatch(plain(a)) and re.fullmatch(r"\d+(?:[eE][-+]?\d+)?", b) for a, b in pairs
+    ):
+        return False
+    if any("." in a and not re.fullmatch(r"-?\d{1,3}(\.\d{3})+", a) for a, _ in pairs):
+        return False
+    rising = [float(b[0]) - float(a[0]) for a, b in zip(pairs, pairs[1:], strict=False)]
+    if rising.count(1) > len(rising) / 2:
+        return False
+    # No integer is written 05 or -0; and a flag does not take every digit.
+    return any(plain(a) == "-0" or (b[0] == "0" and len(b) > 1) for a, b in pairs) or (
+        {len(b) for _, b in pairs} == {1} and len({b for _, b in pairs}) > 7
+    )
+
+
+def find_layout(lines: Sequence[str]) -> Layout:
+    filled = [(n, line) for n, line in enumerate(lines) if line.strip(_FILLER)]
+    texts = [line for _, line in filled if not line.lstrip().startswith("#")]
+    # A preamble is a small part of a long file, and the first part of a short one.
+    numeric = [line for line in texts if len(re.findall(r"[^\W\d]", line[:200])) < 4] or texts
+    body = numeric if len(numeric) > len(texts) / 2 else texts[len(texts) // 2 :]
+    separator = choose_separator(_spread(body, 40))
+    budget = max(min(1500, 10**5 // max(len(body[-1]), 1)), 10) if body else 10
+    sample = _spread(body, budget)
+    rows = [split(line, separator) for line in sample]
+    if separator == ",":
+        widths = Counter(map(len, rows))
+        usual = [row for row in rows if "text" not in map(kind_of, row[:4])]
+        if widths.most_common(1)[0][0] <= 2 and (
+            _has_decimal_commas(usual, 1) or _only_some_have_commas(usual)
+        ):
+            separator = ONE_COLUMN
+            rows = [split(line.rstrip(", "), separator) for line in sample]
+        elif any(_has_decimal_commas(usual, n) for n in range(1, min(max(widths), 30))):
+            raise BeatclfError(
+                f"commas both separate its columns and mark decimals, as in {sample[-1][:60]!r}. "
+                "Save it with semicolons between columns, or with decimal points."
+            )
+    check_limit("columns", max(map(len, rows), default=0), MAX_CHANNELS)
+    columns = [[(kind_of(c), c) for c in cells] for cells in zip_longest(*rows, fillvalue="")]
+    kinds = [_kind([kind for kind, _ in column]) for column in columns]
+    if "number" not in kinds:
+        raise BeatclfError(
+            "has no column of numbers, and is in none of the formats that beatclf reads. "
+            "Export the ECG as CSV, EDF or WFDB."
+        )
+
+    def is_data(line: str) -> bool:
+        found = zip(map(kind_of, split(line, separator)), kinds, strict=False)
+        pairs = [(kind, its) for kind, its in found if its not in ("text", "missing")]
+        return any(kind != "missing" for kind, _ in pairs) and all(
+            kind in (its, "missing") for kind, its in pairs
+        )
+
+    def is_gap(line: str) -> bool:
+        return all(kind_of(cell) == "missing" for cell in split(line, separator))
+
+    for place, (_, line) in enumerate(filled):
+        if is_data(line) and not (place == 0 and _numbered(split(line, separator), rows)):
+            after = [is_data(text) or is_gap(text) for _, text in filled[place + 1 : place + 9]]
+            if all(after[:1]) and sum(after) >= 0.7 * len(after):
+                break
+    else:
+        raise BeatclfError("has no rows of numbers. Export the ECG as a table, one sample a row.")
+    while place and is_gap(filled[place - 1][1]) and re.search("[a-z]", filled[place - 1][1], re.I):
+        place -= 1
+    return Layout(
+        separator,
+        filled[place][0],
+        [line for _, line in filled[:place]],
+        kinds,
+        [Style.of([cell for kind, cell in column if kind == "number"]) for column in columns],
+        [split(line, separator) for _, line in filled[place : place + 20]],
+    )
+
+
+def _only_some_have_commas(rows: Sequence[list[str]]) -> bool:
+    """Return whether rows such as 995 and 1,011.5 are one column with its digits grouped."""
+    pairs = [row for row in rows if len(row) > 1]
+    grouped = re.compile(r"-?[1-9]\d?,\d{3}(?:\.\d+)?")
+    return 0 < len(pairs) < len(rows) and all(grouped.fullmatch(",".join(row)) for row in pairs)
+
+
+def _kind(kinds: list[str]) -> str:
+    counts = Counter(kinds)
+    del counts["missing"]
+    return counts.most_common(1)[0][0] if counts else "missing"
+
+
+def _numbered(cells: list[str], rows: Sequence[list[str]]) -> bool:
+    """Return whether a first row is the 0, 1, 2 that pandas writes over unnamed columns."""
+    numbers = cells[1:] if cells[:1] == [""] else cells
+    if numbers != [str(n) for n in range(len(numbers))]:
+        return False
+    return len(cells) > min(len(numbers), 2) or all("." in "".join(row) for row in rows[1:])
