@@ -1,8 +1,11 @@
 """Where the public databases are kept, their published splits, and whose record is whose."""
 
+import csv
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from beatclf.errors import BeatclfError, UsageError, choose
@@ -158,15 +161,35 @@ def patient(record: str | Path) -> str:
     """Return a name that is the same for all records of one person.
 
     A header comment such as "# patient 7" says whose a record is, as in incartdb. Without one,
-    a record is a person of its own, but for the records known to share one.
+    a record is a person of its own, but for the public records known to share one.
     """
     database, name = record_id(record).split("/")
     if database == "nstdb":
         return f"mitdb/{name[:3]}"
     if (database, name) == ("mitdb", "202"):
         return "mitdb/201"
+    if database == "ptbxl":
+        for folder in Path(record).absolute().parents[:3]:
+            if listed := _ptbxl_patients(folder).get(name[:5].lstrip("0")):
+                return f"ptbxl/patient-{listed}"
     stated = re.search(r"(?im)^#\s*patient(?:[ _]id)?[\s:=]+(\S+)\s*$", _header(Path(record)))
-    return f"{database}/patient-{stated[1]}" if stated else f"{database}/{name}"
+    if not stated:
+        return f"{database}/{name}"
+    # A user's patient is the same person in any folder, such as train/ and test/.
+    return f"{database}/patient-{stated[1]}" if database in DATABASES else f"patient-{stated[1]}"
+
+
+@cache
+def _ptbxl_patients(folder: Path) -> dict[str, str]:
+    """Return the patient of each ecg_id, from the database's table if it is in this folder."""
+    for name in ("ptbxl_database.csv", "labels.csv"):
+        with (
+            suppress(OSError, KeyError, csv.Error),
+            (folder / name).open(encoding="utf-8", errors="replace", newline="") as file,
+        ):
+            rows = csv.DictReader(file, restval="")
+            return {row["ecg_id"]: row["patient_id"].removesuffix(".0") for row in rows}
+    return {}
 
 
 def _header(record: Path) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from beatclf.evaluation.beats import NO_BEAT, Tally
-from beatclf.evaluation.scores import average, percent, rates, ratio, table
+from beatclf.evaluation.scores import average, percent, rates, ratio, scope, table
 from beatclf.labels import AAMI, DEFAULT_MAPPING
 
 RATES = ("se", "ppv", "f1")
@@ -125,11 +125,7 @@ class BeatScores:
         save_confusion(path, **self.confusion, title=f"{self.title}\n{self._method()}", note=note)
 
     def _method(self) -> str:
-        count = len(self.records)
-        return (
-            f"{count:,} record{'s' * (count != 1)} from {self.start_s:g} s, "
-            f"{_MAPPING_NOTES[self.mapping]}"
-        )
+        return f"{scope(len(self.records), self.start_s)}, {_MAPPING_NOTES[self.mapping]}"
 
     def _statistics(self, counts: Tally) -> dict[str, Any]:
         missed = sum(n for (_, test), n in counts.items() if test == NO_BEAT)

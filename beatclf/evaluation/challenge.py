@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from beatclf.datasets.label_table import CODES
 from beatclf.errors import BeatclfError
 from beatclf.evaluation.scores import average, percent, rates, table
 
-# The challenge's codes, and the record labels that they stand for.
-CODES = {"N": "normal", "A": "af", "O": "other", "~": "noisy"}
 _SCORED = ("normal", "af", "other")
 
 

@@ -130,6 +130,8 @@ class EpisodeScores:
             ]
 
         scores = self.as_dict()
+        if not scores["gross"]["reference_episodes"] and not scores["gross"]["test_episodes"]:
+            return f"{self.title}\n\nNo episode on either side."
         heading = ["%", "episodes", "test", "seconds", "test"]
         rows = [
             [*heading, "episode Se", "episode +P", "duration Se", "duration +P"],

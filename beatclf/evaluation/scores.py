@@ -38,6 +38,10 @@ def percent(fraction: float | None) -> str:
     return "-" if fraction is None else f"{100 * fraction:.2f}"
 
 
+def scope(records: int, start_s: float) -> str:
+    return f"{records:,} record{'s' * (records != 1)} from {start_s:g} s"
+
+
 def table(rows: Sequence[Sequence[object]]) -> str:
     """Lay rows out in columns, the first to the left and the others to the right."""
     cells = [[f"{c:,}" if isinstance(c, int) else str(c) for c in row] for row in rows]

@@ -1,0 +1,102 @@
+"""The `evaluate` command."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from beatclf.cli.options import Detector, Fs, Jobs, Leads
+
+
+def evaluate(
+    data: Annotated[
+        list[str], Argument(metavar="DATA...", help="Databases by name, folders or records.")
+    ],
+    split: Annotated[
+        str | None, Option(help="A part of mitdb: DS1, DS2, unpaced or paced.")
+    ] = None,
+    score: Annotated[
+        list[str] | None,
+        Option(
+            help="reference-beats, beats, runs, af, vf or records. May be repeated. "
+            "Default: all that the reference allows."
+        ),
+    ] = None,
+    model: Annotated[
+        list[Path] | None, Option(help="A model file in place of the shipped one. May be repeated.")
+    ] = None,
+    test: Annotated[
+        str | None,
+        Option(metavar="EXT", help="Score the annotation files RECORD.EXT instead of a model."),
+    ] = None,
+    test_dir: Annotated[
+        Path | None,
+        Option(help="Where those files are, if not beside the records. EXT is bcl unless given."),
+    ] = None,
+    answers: Annotated[
+        Path | None, Option(help="Score this table of record labels instead of a model.")
+    ] = None,
+    reference: Annotated[
+        str, Option(metavar="EXT", help="The extension of the reference annotations.")
+    ] = "atr",
+    labels: Annotated[
+        Path | None, Option(help="The table of reference record labels: RECORD,LABEL lines.")
+    ] = None,
+    mapping: Annotated[
+        str | None,
+        Option(
+            help="Escape beats (j, e) count as N under de-chazal, and as S under bxb. "
+            "Default: the model's, or de-chazal."
+        ),
+    ] = None,
+    classes: Annotated[
+        str | None, Option(help="aami, nsv or symbols. Default: the model's, or aami.")
+    ] = None,
+    learning_period: Annotated[
+        bool, Option("--learning-period", help="Leave out the first 5 minutes, as EC57 does.")
+    ] = False,
+    unseen: Annotated[
+        bool, Option("--unseen", help="Leave out the patients that a model was trained on.")
+    ] = False,
+    per_record: Annotated[bool, Option("--per-record", help="Print each record's scores.")] = False,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="A folder for the text, JSON and plots.")
+    ] = None,
+    detector: Detector = "default",
+    fs: Fs = None,
+    lead: Leads = None,
+    jobs: Jobs = -1,
+) -> None:
+    """Score a model, or anyone's annotation files, against reference annotations."""
+    from beatclf.evaluation import run, selection
+    from beatclf.evaluation.beats import LEARNING_S
+    from beatclf.evaluation.case import Request
+
+    models = selection.model_files(model or [])
+    own_classes, own_mapping = selection.beat_classes(models)
+    request = Request(
+        models=models,
+        test=test.lstrip(".") if test else "bcl" if test_dir else None,
+        test_folder=test_dir,
+        answers=answers,
+        reference=reference.lstrip("."),
+        labels=labels,
+        mapping=mapping or own_mapping,
+        classes=classes or own_classes,
+        start_s=LEARNING_S if learning_period else 0.0,
+        detector=detector,
+        fs=fs,
+        leads=lead,
+    )
+    run.check(request, score or [])
+    cases = selection.find_cases(data, split, request)
+    evaluation = run.evaluate(request, cases, score or [], unseen=unseen, jobs=jobs)
+    print(evaluation.text(per_record=per_record))
+    for cause in evaluation.failed.values():
+        print(f"error: {cause}", file=sys.stderr)
+    if output:
+        evaluation.save(output)
+    if evaluation.failed:
+        raise typer.Exit(1)

@@ -1,0 +1,112 @@
+"""What `beatclf evaluate` was asked, and one record's reference and test results."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from beatclf.errors import BeatclfError
+from beatclf.io import read
+from beatclf.io.annotations import Annotations, read_annotations
+from beatclf.io.wfdb.header import read_header
+from beatclf.labels import DEFAULT_MAPPING
+from beatclf.recording import Recording
+
+if TYPE_CHECKING:
+    from beatclf.analysis import Analysis
+
+# The kinds of model that `analyze` takes.
+ANALYSIS_MODELS = ("beat", "af", "vf", "record", "twelve-lead")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options that hold for every record.
+
+    `models` gives the file of each kind of model that is not the shipped one. With `test`, the
+    extension of annotation files, or with `answers`, a table of record labels, no model runs.
+    """
+
+    models: Mapping[str, Path] = field(default_factory=dict)
+    test: str | None = None
+    test_folder: Path | None = None
+    answers: Path | None = None
+    reference: str = "atr"
+    labels: Path | None = None
+    mapping: str = DEFAULT_MAPPING
+    classes: str = "aami"
+    start_s: float = 0.0
+    detector: str = "default"
+    fs: float | None = None
+    leads: Sequence[str] | None = None
+
+    @property
+    def runs_models(self) -> bool:
+        return self.test is None and self.answers is None
+
+    @property
+    def beat_mapping(self) -> str | None:
+        """The mapping, or None where the original symbols are compared."""
+        return None if self.classes == "symbols" else self.mapping
+
+
+@dataclass(frozen=True)
+class Case:
+    """One record. Each property is worked out once, for all the scores that need it."""
+
+    request: Request
+    name: str
+    file: Path
+    label: str | None = None
+    answer: str | None = None
+
+    @property
+    def record(self) -> Path:
+        """The file without its extension."""
+        return self.file.with_suffix("")
+
+    @property
+    def test_file(self) -> Path:
+        """Where the record would be, were it beside the annotation file under test."""
+        return (self.request.test_folder or self.file.parent) / self.file.name
+
+    @cached_property
+    def recording(self) -> Recording:
+        return read(self.file, fs=self.request.fs, lead=self.request.leads)
+
+    @cached_property
+    def reference(self) -> Annotations:
+        return read_annotations(self.file, self.request.reference, fs=self.request.fs)
+
+    @cached_property
+    def analysis(self) -> "Analysis":
+        from beatclf.analysis import analyze
+
+        request = self.request
+        chosen = [path for kind, path in request.models.items() if kind in ANALYSIS_MODELS]
+        return analyze(self.recording, model=chosen or None, detector=request.detector)
+
+    @cached_property
+    def test(self) -> Annotations:
+        """The annotation file under test, or the one that `beatclf analyze` would write."""
+        fs, request = self.reference.fs, self.request
+        if request.test is None:
+            from beatclf.rhythm.annotations import to_annotations
+
+            found = self.analysis
+            return to_annotations(found.recording, found.beats, found.episodes).at_rate(fs)
+        return read_annotations(self.test_file, request.test, fs=fs).at_rate(fs)
+
+    @cached_property
+    def end(self) -> int:
+        """The record's length in samples; if it has no signal, up to the last annotation."""
+        if self.file.suffix == ".hea":
+            with suppress(BeatclfError):
+                header = read_header(self.file)
+                if header.n_frames and header.fs:
+                    return round(header.n_frames * self.reference.fs / header.fs)
+        with suppress(BeatclfError):
+            return self.recording.n_samples
+        return int(max(marks.sample.max(initial=0) for marks in (self.reference, self.test)))

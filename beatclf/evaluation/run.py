@@ -1,0 +1,206 @@
+"""Scoring many records on the chosen TASKS, for `beatclf evaluate`."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from beatclf import __version__
+from beatclf.detection import DETECTORS
+from beatclf.errors import BeatclfError, UsageError, check_choice, warn
+from beatclf.evaluation.attempts import attempt_each
+from beatclf.evaluation.case import Case, Request
+from beatclf.evaluation.leakage import seen_by
+from beatclf.evaluation.scores import write_scores
+from beatclf.evaluation.tasks import CLASS_SETS, TASKS, Scores, Task
+from beatclf.io.assembly import check_rate
+from beatclf.io.atomic import replacing
+from beatclf.labels import MAPPINGS
+
+_ALL_SEEN = (
+    "every record is from a patient in the training data. Score another database, or train "
+    "without these patients: `beatclf train --scheme subject`."
+)
+
+
+@dataclass(frozen=True)
+class Section:
+    """One task's scores of `size` records.
+
+    `seen` names those of them that each kind of model has learned from, and `left_out` those that
+    were not scored for that reason.
+    """
+
+    scores: Scores
+    size: int
+    seen: dict[str, list[str]]
+    left_out: list[str]
+
+    @property
+    def caveat(self) -> str:
+        """What must be said wherever these scores are shown."""
+        if self.left_out:
+            return f"Left out as training patients: {_some(self.left_out)}."
+        if not self.seen:
+            return ""
+        names = sorted({name for names in self.seen.values() for name in names})
+        return (
+            f"NOT A TEST ON UNSEEN PATIENTS: {len(names):,} of {self.size:,} records "
+            f"({_some(names)}) are from training patients of the {' or '.join(self.seen)} model."
+        )
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The scores by task, and why each record that is in none of them `failed`."""
+
+    request: Request
+    sections: dict[str, Section]
+    failed: dict[str, str]
+
+    def text(self, *, per_record: bool = False) -> str:
+        parts = [
+            f"{section.caveat}\n{section.scores.text(per_record=per_record)}".lstrip()
+            for section in self.sections.values()
+        ]
+        if self.failed:
+            parts.append(f"INCOMPLETE: failed, and so in no score: {_some(list(self.failed))}.")
+        return "\n\n\n".join(parts)
+
+    def as_dict(self) -> dict[str, Any]:
+        request = self.request
+        return {
+            "beatclf_version": __version__,
+            "models": {kind: str(path) for kind, path in request.models.items()},
+            "test": request.test,
+            "detector": request.detector if request.runs_models else None,
+            "reference": request.reference,
+            "mapping": request.beat_mapping,
+            "start_s": request.start_s,
+            "failed": self.failed,
+            "scores": {
+                name: {
+                    "trained_on": section.seen,
+                    "left_out": section.left_out,
+                    **section.scores.as_dict(),
+                }
+                for name, section in self.sections.items()
+            },
+        }
+
+    def save(self, folder: Path) -> None:
+        """Write scores.json, scores.txt and a picture for each task that has one."""
+        write_scores(folder / "scores.json", self.as_dict())
+        with replacing(folder / "scores.txt") as scratch:
+            text = f"{self.text(per_record=True)}\n"
+            scratch.write_text(text, encoding="utf-8", errors="replace")
+        for name, section in self.sections.items():
+            if plot := getattr(section.scores, "plot", None):
+                plot(folder / f"{name}.png", note=section.caveat)
+
+
+def check(request: Request, tasks: Collection[str]) -> None:
+    """Refuse wrong options before any record is read."""
+    check_choice("mapping", request.mapping, MAPPINGS)
+    check_choice("class set", request.classes, CLASS_SETS)
+    check_choice("detector", request.detector, DETECTORS)
+    check_rate(request.fs)
+    for name in tasks:
+        check_choice("score", name, TASKS)
+    if sum(map(bool, (request.models, request.test, request.answers))) > 1:
+        raise UsageError("give one of --model, --test and --answers: each is a thing to score.")
+    if request.test_folder and not request.test_folder.is_dir():
+        raise BeatclfError(f"{request.test_folder}: no such folder. Check --test-dir.")
+
+
+def evaluate(
+    request: Request, cases: Sequence[Case], tasks: Collection[str], *, unseen: bool, jobs: int
+) -> Evaluation:
+    """Score `cases` on `tasks`, or on all that apply. `unseen` leaves training patients out."""
+    names = _choose(request, cases, tasks)
+    seen = seen_by(cases, {kind for name in names for kind in TASKS[name].models})
+    barred = {
+        name: set[str]().union(*(seen[kind] for kind in TASKS[name].models if unseen))
+        for name in names
+    }
+    work = [(case, [name for name in names if case.name not in barred[name]]) for case in cases]
+    work = [item for item in work if item[1]]
+    counts: dict[str, dict[str, Any]] = {name: {} for name in names}
+    failed, idle = {}, []
+    for (case, _), outcome in zip(
+        work, attempt_each(_count, work, "scoring", jobs=jobs), strict=True
+    ):
+        if isinstance(outcome, BeatclfError):
+            failed[case.name] = str(outcome)
+            continue
+        if not outcome:
+            idle.append(case.name)
+        for name, counted in outcome.items():
+            counts[name][case.name] = counted
+    sections = {
+        name: Section(
+            TASKS[name].pool(request, scored),
+            len(scored),
+            {k: sorted(both) for k in TASKS[name].models if (both := seen[k] & scored.keys())},
+            sorted(barred[name]),
+        )
+        for name, scored in counts.items()
+        if scored
+    }
+    if not sections:
+        raise BeatclfError(next(iter(failed.values()), _ALL_SEEN))
+    if idle:
+        warn(f"not scored, for want of a reference: {_some(idle)}.")
+    if emptied := [name for name in names if barred[name] and name not in sections]:
+        warn(f"--unseen leaves no record to score for: {', '.join(emptied)}.")
+    if any(section.seen for section in sections.values()):
+        warn(
+            "THESE SCORES FLATTER: a model was trained on patients that are being scored. "
+            "Leave them out with --unseen, or score another database."
+        )
+    return Evaluation(request, sections, failed)
+
+
+def _choose(request: Request, cases: Sequence[Case], asked: Collection[str]) -> list[str]:
+    """Return the tasks asked for, or else all that the references allow and the models shape."""
+    names = [
+        name
+        for name, task in TASKS.items()
+        if (not asked or name in asked) and any(_may_apply(task, case) for case in cases)
+    ]
+    for name in asked:
+        if name not in names:
+            raise BeatclfError(f"{name} cannot be scored here. It needs {TASKS[name].needs}.")
+    if not names:
+        raise BeatclfError(
+            f"{cases[0].file.parent}: holds no reference to score against. Give the extension of "
+            f"the annotations with --reference (it is {request.reference}), or a table of record "
+            "labels with --labels."
+        )
+    for kind, path in request.models.items():
+        if not any(kind in TASKS[name].models for name in names):
+            raise UsageError(
+                f"{path}: a {kind} model has no part in the scores at hand: {', '.join(names)}."
+            )
+    if asked or not request.models:
+        return names
+    return [name for name in names if request.models.keys() & TASKS[name].models]
+
+
+def _may_apply(task: Task, case: Case) -> bool:
+    try:
+        return task.applies(replace(case))
+    except BeatclfError:
+        # The record is tried all the same, so that its failure is reported.
+        return True
+
+
+def _count(work: tuple[Case, Sequence[str]]) -> dict[str, Any]:
+    # A copy, so that what it caches is freed with it.
+    case, names = replace(work[0]), work[1]
+    return {name: TASKS[name].count(case) for name in names if TASKS[name].applies(case)}
+
+
+def _some(names: Sequence[str], shown: int = 5) -> str:
+    more = f" and {len(names) - shown:,} more" if len(names) > shown else ""
+    return ", ".join(names[:shown]) + more

@@ -1,0 +1,80 @@
+"""A record's beats joined to its reference labels, for `beatclf segment`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from beatclf.beats.segments import is_segments, write_segments
+from beatclf.datasets.databases import beside
+from beatclf.detection import DETECTORS, check_plausible, find_peaks
+from beatclf.errors import BeatclfError, UsageError, check_choice
+from beatclf.evaluation.matching import match
+from beatclf.io import read
+from beatclf.io.annotations import read_annotations
+from beatclf.io.assembly import check_rate
+from beatclf.labels import MAPPINGS
+from beatclf.signal.quality import dead_stretches
+
+MAX_REACH_S = 30.0
+
+
+@dataclass(frozen=True)
+class Segmenter:
+    """The options of `beatclf segment`, checked once."""
+
+    before_s: float
+    after_s: float
+    beats: str
+    annotator: str
+    mapping: str
+    detector: str
+    fs: float | None
+    leads: list[str] | None
+
+    def __post_init__(self) -> None:
+        check_choice("kind of beats", self.beats, ("detected", "reference"))
+        check_choice("mapping", self.mapping, MAPPINGS)
+        check_choice("detector", self.detector, DETECTORS)
+        check_rate(self.fs)
+        reaches = (self.before_s, self.after_s)
+        if not all(0 <= reach <= MAX_REACH_S for reach in reaches) or not any(reaches):
+            raise UsageError(
+                f"--before and --after are seconds from 0 to {MAX_REACH_S:g}, and not both 0; "
+                f"they are {self.before_s:g} and {self.after_s:g}."
+            )
+
+    def __call__(self, files: tuple[Path, Path]) -> tuple[int, int]:
+        """Segment one file into another. Return the number of beats, and of labelled beats."""
+        source, target = files
+        if target.exists() and not is_segments(target):
+            raise BeatclfError(
+                f"{target}: is in the way, and holds no segments. Choose another -o."
+            )
+        recording = read(source, fs=self.fs, lead=self.leads)
+        unreadable = dead_stretches(recording)
+        marked, symbols = np.empty(0, np.int64), np.empty(0, str)
+        if self.beats == "reference" or beside(source.with_suffix(""), self.annotator).is_file():
+            found = read_annotations(source, self.annotator, fs=recording.fs)
+            found = found.at_rate(recording.fs).beats()
+            found = found.where((found.sample >= 0) & (found.sample < recording.n_samples))
+            marked, symbols = found.sample.astype(np.int64), found.symbol
+        if self.beats == "reference":
+            samples, symbol = marked, symbols.astype("U1")
+        else:
+            samples = find_peaks(recording, detector=self.detector, unreadable=unreadable)
+            check_plausible(recording, samples)
+            theirs, ours = match(marked, samples, recording.fs)
+            symbol = np.full(len(samples), "")
+            symbol[ours] = symbols[theirs]
+        label = np.array([MAPPINGS[self.mapping].get(one, "") for one in symbol.tolist()], "U1")
+        write_segments(
+            target,
+            recording,
+            samples,
+            before_s=self.before_s,
+            after_s=self.after_s,
+            unreadable=unreadable,
+            more={"label": label, "symbol": symbol, "mapping": self.mapping, "beats": self.beats},
+        )
+        return len(samples), int(np.count_nonzero(label))

@@ -1,0 +1,189 @@
+"""What can be scored. A new kind of score is one more row of TASKS."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from beatclf.datasets.databases import beside
+from beatclf.errors import BeatclfError
+from beatclf.evaluation.beat_scores import BeatScores
+from beatclf.evaluation.beats import NO_BEAT, Beats, Tally, compare, compare_beats
+from beatclf.evaluation.case import Case, Request
+from beatclf.evaluation.challenge import ChallengeScores
+from beatclf.evaluation.episodes import (
+    AF,
+    FLUTTER,
+    EpisodeScores,
+    compare_episodes,
+    rhythm_spans,
+    vf_spans,
+)
+from beatclf.evaluation.runs import RunScores, compare_runs
+from beatclf.evaluation.scores import scope
+from beatclf.labels import AAMI
+
+# None stands for whichever symbols occur.
+CLASS_SETS = {"aami": AAMI, "nsv": ("N", "S", "V"), "symbols": None}
+
+
+class Scores(Protocol):
+    """Pooled results. Those that can be drawn also have `plot(path, *, note)`."""
+
+    def text(self, *, per_record: bool = False) -> str: ...
+    def as_dict(self) -> dict[str, Any]: ...
+
+
+class Task(NamedTuple):
+    """`count` compares each record that `applies`, and `pool` scores the counts by record name.
+
+    `models` are the kinds of model that shape the result: their training data is checked against
+    the records. `needs` tells a user what makes the task apply.
+    """
+
+    applies: Callable[[Case], bool]
+    count: Callable[[Case], Any]
+    pool: Callable[[Request, Mapping[str, Any]], Scores]
+    models: tuple[str, ...]
+    needs: str
+
+
+def _is_annotated(case: Case) -> bool:
+    return case.request.answers is None and beside(case.record, case.request.reference).is_file()
+
+
+def _has_beats(case: Case) -> bool:
+    return _is_annotated(case) and len(case.reference.beats()) > 0
+
+
+def _has_beats_to_label(case: Case) -> bool:
+    return case.request.runs_models and _has_beats(case)
+
+
+def _has_rhythms(case: Case) -> bool:
+    return _is_annotated(case) and bool(np.any(case.reference.symbol == "+"))
+
+
+def _has_label(case: Case) -> bool:
+    return case.label is not None and case.request.test is None
+
+
+def _count_reference_beats(case: Case) -> Tally:
+    from beatclf.models.beat import BeatModel
+    from beatclf.signal.quality import dead_stretches
+
+    request, recording = case.request, case.recording
+    peaks = np.unique(Beats.annotated(case.reference, None).samples)
+    peaks = peaks[(peaks >= 0) & (peaks < recording.n_samples)]
+    model = BeatModel.load(request.models.get("beat"))
+    beats = model.label(recording, peaks, dead_stretches(recording))
+    return compare(
+        case.reference,
+        beats["sample"],
+        beats["label"],
+        mapping=request.beat_mapping,
+        start_s=request.start_s,
+    )
+
+
+def _count_beats(case: Case) -> Tally:
+    request = case.request
+    wanted, given = (Beats.annotated(a, request.beat_mapping) for a in (case.reference, case.test))
+    return compare_beats(wanted, given, case.reference.fs, start_s=request.start_s)
+
+
+def _pool_beats(request: Request, tallies: Mapping[str, Tally], *, how: str) -> BeatScores:
+    classes = CLASS_SETS[request.classes]
+    if classes is None:
+        sizes: Counter[str] = Counter()
+        for counts in tallies.values():
+            for (symbol, _), n in counts.items():
+                sizes[symbol] += n
+        classes = tuple(symbol for symbol, _ in sizes.most_common() if symbol != NO_BEAT)
+    title = f"Beats, {how}" if request.runs_models else f"Beats of the .{request.test} files"
+    return BeatScores(tallies, classes, request.beat_mapping, title, request.start_s)
+
+
+def _count_runs(case: Case) -> Counter[tuple[str, str]]:
+    request = case.request
+    return compare_runs(case.reference, case.test, mapping=request.mapping, start_s=request.start_s)
+
+
+def _pool_runs(request: Request, counts: Mapping[str, Any]) -> RunScores:
+    sizes = "Couplets, short runs (3 to 5 beats) and long runs"
+    method = f"{scope(len(counts), request.start_s)}, {request.mapping} mapping"
+    return RunScores(counts, f"{sizes}\n{method}")
+
+
+def _count_af(case: Case) -> dict[str, float]:
+    wanted, given, flutter = (
+        rhythm_spans(marks, names, case.end) / case.reference.fs
+        for marks, names in ((case.reference, AF), (case.test, AF), (case.reference, FLUTTER))
+    )
+    return compare_episodes(wanted, given, start_s=case.request.start_s, excused=flutter)
+
+
+def _count_vf(case: Case) -> dict[str, float]:
+    wanted, given = (vf_spans(a, case.end) / case.reference.fs for a in (case.reference, case.test))
+    return compare_episodes(wanted, given, start_s=case.request.start_s)
+
+
+def _pool_episodes(request: Request, counts: Mapping[str, Any], *, title: str) -> EpisodeScores:
+    return EpisodeScores(counts, f"{title}\n{scope(len(counts), request.start_s)}")
+
+
+def _count_label(case: Case) -> tuple[str | None, str]:
+    if case.request.runs_models:
+        return case.label, case.analysis.label
+    if case.answer is None:
+        raise BeatclfError(f"{case.request.answers}: has no label for {case.name}. Add one.")
+    return case.label, case.answer
+
+
+def _pool_labels(request: Request, pairs: Mapping[str, tuple[str, str]]) -> ChallengeScores:
+    return ChallengeScores([pair[0] for pair in pairs.values()], [p[1] for p in pairs.values()])
+
+
+_RHYTHM_MODELS = ("beat", "af", "vf")
+_MARKED_BEATS = "reference annotations that mark the beats (--reference)"
+
+TASKS = {
+    "reference-beats": Task(
+        _has_beats_to_label,
+        _count_reference_beats,
+        partial(_pool_beats, how="labelled at the reference positions"),
+        ("beat",),
+        f"a model, and {_MARKED_BEATS}",
+    ),
+    "beats": Task(
+        _has_beats,
+        _count_beats,
+        partial(_pool_beats, how="end to end"),
+        _RHYTHM_MODELS,
+        _MARKED_BEATS,
+    ),
+    "runs": Task(_has_beats, _count_runs, _pool_runs, _RHYTHM_MODELS, _MARKED_BEATS),
+    "af": Task(
+        _has_rhythms,
+        _count_af,
+        partial(_pool_episodes, title="Atrial fibrillation (reference flutter is left out)"),
+        _RHYTHM_MODELS,
+        "reference annotations with rhythm labels (--reference)",
+    ),
+    "vf": Task(
+        _is_annotated,
+        _count_vf,
+        partial(_pool_episodes, title="Ventricular flutter and fibrillation"),
+        ("vf",),
+        "reference annotations (--reference)",
+    ),
+    "records": Task(
+        _has_label,
+        _count_label,
+        _pool_labels,
+        (*_RHYTHM_MODELS, "record"),
+        "a table of record labels (--labels), and a model or --answers",
+    ),
+}
