@@ -1,8 +1,11 @@
 """Running tasks in local processes or on a Dask cluster, where a crash costs only its own task."""
 
+import os
+import threading
+import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from beatclf.errors import BeatclfError, UsageError, require, warn
@@ -24,7 +27,7 @@ def run_locally(
     from joblib import Parallel, delayed, effective_n_jobs
 
     jobs = min(effective_n_jobs(jobs), len(tasks))
-    numbered = delayed(partial(_numbered, work))
+    numbered = delayed(partial(_numbered, work, os.getpid()))
     left = dict(enumerate(tasks))
 
     def attempt(numbers: Sequence[int]) -> Generator[R, None, None]:
@@ -45,8 +48,24 @@ def run_locally(
                     yield lost(left.pop(suspect), CRASHED)
 
 
-def _numbered(work: Callable[[T], R], number: int, task: T) -> tuple[int, R]:
+def _numbered(work: Callable[[T], R], parent: int, number: int, task: T) -> tuple[int, R]:
+    if os.getpid() != parent:
+        _end_with(parent)
     return number, work(task)
+
+
+@cache
+def _end_with(parent: int) -> None:
+    """End this worker once its run is killed, or it would write on beside the resumed run."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    # On Windows a virtual environment's launcher stands between the two.
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def run_on_dask(
@@ -60,7 +79,7 @@ def run_on_dask(
         futures = dict(zip(client.map(work, tasks, pure=False), tasks, strict=True))
         suspects = []
         try:
-            for future in distributed.as_completed(futures):
+            for future in distributed.as_completed(futures, loop=client.loop):
                 task = futures.pop(future)
                 try:
                     yield _result(distributed, future, address)

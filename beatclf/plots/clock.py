@@ -22,7 +22,7 @@ def length(seconds: float) -> str:
     if seconds < MINUTE - 0.05:
         return f"{round(seconds, 1):g} s"
     units = ((DAY, "d", HOUR, "h"), (HOUR, "h", MINUTE, "min"), (MINUTE, "min", 1, "s"))
-    large, large_name, small, small_name = units[(seconds < 2 * DAY) + (seconds < HOUR)]
+    large, large_name, small, small_name = units[(seconds < 2 * DAY) + (seconds < HOUR - 0.5)]
     many, few = divmod(round(seconds / small), large // small)
     return f"{many} {large_name}" + (f" {few} {small_name}" if few else "")
 
