@@ -7,9 +7,9 @@ from beatclf.errors import BeatclfError, BeatclfWarning
 
 if TYPE_CHECKING:
     from beatclf.analysis import Analysis, analyze
-    from beatclf.beats.delineation import delineate
     from beatclf.detection import detect
     from beatclf.io import read
+    from beatclf.models.waves import delineate
     from beatclf.recording import Recording
 
 __version__ = "0.1.0"
@@ -29,7 +29,7 @@ _HOMES = {
     "Analysis": "beatclf.analysis",
     "Recording": "beatclf.recording",
     "analyze": "beatclf.analysis",
-    "delineate": "beatclf.beats.delineation",
+    "delineate": "beatclf.models.waves",
     "detect": "beatclf.detection",
     "read": "beatclf.io",
 }

@@ -2,6 +2,9 @@
 
 AAMI = ("N", "S", "V", "F", "Q")
 
+# The classes that can be trained and scored. None stands for whichever symbols the records use.
+CLASS_SETS = {"aami": AAMI, "nsv": ("N", "S", "V"), "symbols": None}
+
 
 def _by_symbol(**symbols: str) -> dict[str, str]:
     return {symbol: label for label, members in symbols.items() for symbol in members}

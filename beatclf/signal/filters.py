@@ -67,7 +67,7 @@ def _resample_relative(
 @lru_cache(maxsize=32)
 def _polyphase(fs: float, cutoff_hz: float) -> FloatArray:
     """Return a Kaiser-windowed sinc for each fraction of a sample; it stops from 4/3 the cutoff."""
-    half = 4 * math.ceil(2.6 * fs / cutoff_hz / 4)
+    half = 8 * math.ceil(2.4 * fs / cutoff_hz / 8)
     lags = np.arange(1 - half, half + 1) - np.linspace(0, 1, _PHASES + 1)[:, None]
     window = np.i0(5.0 * np.sqrt(1 - (lags / half) ** 2))
     taps = np.sinc(2 * cutoff_hz / fs * lags) * window
@@ -98,8 +98,9 @@ def _filter_at(
         i = min(int(position), n_samples - 1)
         phase = min(int((position - i) * _PHASES + 0.5), _PHASES)
         total = np.float32(0)
+        weights, piece = taps[phase], held[i : i + width]
         for j in range(width):
-            total += taps[phase, j] * held[np.uint64(i + j)]
+            total += weights[j] * piece[j]
         out[k] = total if np.isfinite(signal[i, lead]) else np.nan
     return level
 

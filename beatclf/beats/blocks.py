@@ -1,0 +1,87 @@
+"""Blocks: the stretches of a recording within which beats are compared with one another."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from beatclf.arrays import FloatArray, IntArray
+from beatclf.beats.views import LeadView, view_lead
+from beatclf.beats.windows import intervals
+from beatclf.recording import Recording
+from beatclf.signal.filters import WORKING_RATE, condition, first_index
+from beatclf.signal.leads import standard_name
+
+BLOCK_S = 1800.0
+MARGIN_S = 90.0
+MAX_LEADS = 3
+
+_FILTER_MARGIN_S = 2.0
+# P waves show best in II and V1, and bundle branch blocks in V1 and V5.
+_PREFERRED = ("II", "V1", "V5", "I", "V2", "III")
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive beats. The block answers for those in `own`; the others are context."""
+
+    samples: IntArray
+    rr: FloatArray
+    views: dict[int, LeadView]  # by the lead's number in the recording
+    own: slice
+
+
+def blocks(
+    recording: Recording, peaks: IntArray, unreadable: IntArray, *, max_leads: int = MAX_LEADS
+) -> Iterator[Block]:
+    """Divide a recording evenly into blocks of about half an hour, and look at their beats."""
+    rr = intervals(peaks, recording.fs, unreadable).astype(np.float32)
+    n_blocks = max(round(recording.duration / BLOCK_S), 1)
+    edges = np.linspace(0, recording.n_samples, n_blocks + 1)
+    edges[[0, -1]] = -np.inf, np.inf
+    margin = MARGIN_S * recording.fs
+    for start, stop in pairwise(edges):
+        first, low, high, last = np.searchsorted(
+            peaks, [start - margin, start, stop, stop + margin]
+        )
+        if high > low:
+            samples, block_rr = peaks[first:last], rr[first:last].copy()
+            block_rr[0] = np.nan
+            views = _views(recording, samples, block_rr, max_leads)
+            yield Block(samples, block_rr, views, slice(low - first, high - first))
+
+
+def _views(
+    recording: Recording, samples: IntArray, rr: FloatArray, max_leads: int
+) -> dict[int, LeadView]:
+    """Look at leads in order of preference, until enough of them are good."""
+    fs, margin = recording.fs, round(_FILTER_MARGIN_S * recording.fs)
+    start = max(int(samples[0]) - margin, 0)
+    positions = samples * (WORKING_RATE / fs) - first_index(start, fs, WORKING_RATE)
+    views: dict[int, LeadView] = {}
+    grades: dict[int, float] = {}
+    for lead in _by_preference(recording.leads):
+        signal = recording.select([lead]).span(start, samples[-1] + margin)
+        view = view_lead(condition(signal, fs, offset=start)[0], positions, rr)
+        if view is not None:
+            views[lead], grades[lead] = view, _grade(view, len(samples))
+        if sum(grade == 1 for grade in grades.values()) == max_leads:
+            break
+    return {lead: views[lead] for lead in sorted(views, key=lambda k: -grades[k])[:max_leads]}
+
+
+def _by_preference(names: tuple[str, ...]) -> list[int]:
+    if len(names) <= MAX_LEADS:
+        return list(range(len(names)))
+    rank = {name: i for i, name in enumerate(_PREFERRED)}
+    return sorted(
+        range(len(names)), key=lambda i: rank.get(standard_name(names[i]) or "", len(rank))
+    )
+
+
+def _grade(view: LeadView, n_beats: int) -> float:
+    """Return 1 for a lead that shows most beats in a few clean families, and less otherwise."""
+    shapes = view.shapes
+    repeats = [np.einsum("ij,ij->i", shapes, np.roll(shapes, lag, axis=0)) for lag in (1, 2, 3)]
+    return min(float((np.max(repeats, axis=0) > 0.85).sum()) / (0.6 * n_beats), 1.0)

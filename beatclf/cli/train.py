@@ -1,0 +1,96 @@
+"""The `train` command."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from beatclf.cli.options import Fs, Jobs, Leads, Mapping
+from beatclf.errors import UsageError
+from beatclf.labels import DEFAULT_MAPPING
+
+_BEATS_ONLY = (
+    *("scheme", "also", "features", "estimator", "balance"),
+    *("classes", "mapping", "annotator", "lead"),
+)
+
+
+def train(
+    context: typer.Context,
+    data: Annotated[
+        list[str] | None,
+        typer.Argument(help="Databases, or folders of annotated WFDB records. Default: mitdb."),
+    ] = None,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The model file.")] = Path(
+        "runs/beat.model"
+    ),
+    scheme: Annotated[
+        str,
+        typer.Option(
+            help="subject: score on unseen patients (DS1 to DS2 on mitdb, else grouped folds). "
+            "class: a random split of beats, which flatters."
+        ),
+    ] = "subject",
+    folds: Annotated[
+        int | None, typer.Option(help="Use this many patient-grouped folds, on mitdb too.")
+    ] = None,
+    also: Annotated[
+        list[str] | None, typer.Option(help="A database or folder to train on but not to score.")
+    ] = None,
+    features: Annotated[
+        str, typer.Option(help="Feature families, with commas between.")
+    ] = "rr,hos,gmm,shape,family,p-wave",
+    estimator: Annotated[
+        str, typer.Option(help="lightgbm, random-forest, bagged-trees, sequence, ...")
+    ] = "lightgbm",
+    balance: Annotated[str, typer.Option(help="weights, smote, smote+under or none.")] = "weights",
+    classes: Annotated[str, typer.Option(help="aami, nsv or symbols.")] = "aami",
+    mapping: Mapping = DEFAULT_MAPPING,
+    annotator: Annotated[str, typer.Option(help="The reference files' extension.")] = "atr",
+    lead: Leads = None,
+    labels: Annotated[
+        Path | None,
+        typer.Option(help="A table of records and their labels: train the record model instead."),
+    ] = None,
+    fs: Fs = None,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same model.")] = 0,
+    jobs: Jobs = -1,
+) -> None:
+    """Train, score and save a model. Scores and plots go beside it."""
+    if labels is None:
+        _refuse(context, ["fs"], "a WFDB header states the rate")
+        from beatclf.training import beats
+
+        settings = beats.Settings(
+            data=tuple(data or ["mitdb"]),
+            also=tuple(also or ()),
+            annotator=annotator,
+            leads=tuple(lead or ()),
+            scheme=scheme,
+            folds=folds,
+            classes=classes,
+            mapping=mapping,
+            features=tuple(name.strip() for name in features.split(",") if name.strip()),
+            estimator=estimator,
+            balance=balance,
+            seed=seed,
+        )
+        print(beats.run(settings, output, jobs=jobs))
+    else:
+        _refuse(context, _BEATS_ONLY, "--labels trains the record model; a recipe sets its options")
+        if data is None or len(data) != 1:
+            raise UsageError("with --labels, give the one folder that holds the records.")
+        from beatclf.training import records
+
+        wanted = records.Settings(data=data[0], labels=labels, folds=folds or 5, seed=seed, fs=fs)
+        print(records.run(wanted, output, jobs=jobs))
+    print(f"\nSaved {output}")
+
+
+def _refuse(context: typer.Context, names: Collection[str], reason: str) -> None:
+    """Raise for an option that was given but would have no effect."""
+    for option in context.command.params:
+        value = context.params[str(option.name)]
+        if option.name in names and value and value != option.default:
+            raise UsageError(f"--{option.name} has no effect here: {reason}.")

@@ -1,0 +1,180 @@
+"""What a beat model scored on the records that were held out from it."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from beatclf.arrays import IntArray
+from beatclf.datasets.databases import patient, record_id
+from beatclf.detection import find_peaks
+from beatclf.evaluation.beat_scores import BeatScores
+from beatclf.evaluation.beats import NO_BEAT, Beats, Tally, compare_beats, tally
+from beatclf.evaluation.matching import match
+from beatclf.evaluation.scores import write_scores
+from beatclf.labels import CLASS_SETS
+from beatclf.models import calibration
+from beatclf.models.beat import BeatModel
+from beatclf.signal.quality import dead_stretches
+from beatclf.training.beat_settings import Settings
+from beatclf.training.examples import open_record, reference_mapping
+
+_TITLES = {"reference": "on reference beats", "end-to-end": "end to end, on detected beats"}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One record's tallies, by the keys of _TITLES, and the seconds that its labels took.
+
+    `claims` has the label and confidence of each detected beat, and whether the label was right.
+    """
+
+    record: str
+    patient: str
+    tallies: dict[str, Tally]
+    seconds: float
+    claims: pd.DataFrame | None = None
+
+
+def reference_counts(path: Path, settings: Settings) -> Counter[str]:
+    return Counter(open_record(path, settings)[1].labels.tolist())
+
+
+def score_record(path: Path, *, model: BeatModel, settings: Settings) -> Outcome:
+    """Label a record twice: on its reference beats, as papers do, and on detected ones."""
+    recording, reference = open_record(path, settings)
+    dead, column = dead_stretches(recording), "symbol" if model.symbols else "label"
+    on_reference = model.label(recording, reference.samples, dead, reject=False)
+    peaks = find_peaks(recording, unreadable=dead)
+    started = time.process_time()
+    found = model.label(recording, peaks, dead)
+    seconds = time.process_time() - started
+    test = Beats.of(found["sample"], found[column], None)
+    tallies = {
+        "reference": tally(reference.labels, on_reference[column]),
+        "end-to-end": compare_beats(reference, test, recording.fs),
+    }
+    ours, theirs = match(reference.samples, test.samples, recording.fs)
+    right = np.zeros(len(found), bool)
+    right[theirs] = reference.labels[ours] == test.labels[theirs]
+    claims = found[["label", "confidence"]].assign(right=right)
+    return Outcome(record_id(path), patient(path), tallies, seconds, claims)
+
+
+def score_beats(held: tuple[Path, IntArray], *, model: BeatModel, settings: Settings) -> Outcome:
+    """Label a record's reference beats, and count only those at the sample numbers `held`."""
+    path, samples = held
+    recording, reference = open_record(path, settings)
+    started = time.process_time()
+    found = model.label(recording, reference.samples, dead_stretches(recording), reject=False)
+    seconds = time.process_time() - started
+    scored = np.isin(reference.samples, samples)
+    labels = found["symbol" if model.symbols else "label"][scored]
+    counts = tally(reference.labels[scored], labels)
+    return Outcome(record_id(path), patient(path), {"reference": counts}, seconds)
+
+
+@dataclass(frozen=True)
+class Results:
+    """The outcomes of each fold, under a `scheme` that is stated in words."""
+
+    scheme: str
+    settings: Settings
+    folds: Sequence[Sequence[Outcome]]
+
+    @cached_property
+    def outcomes(self) -> list[Outcome]:
+        return sorted((one for fold in self.folds for one in fold), key=lambda one: one.record)
+
+    @cached_property
+    def scores(self) -> dict[str, dict[str, BeatScores]]:
+        """The scores of each database, on reference and on detected beats."""
+        tallies: dict[str, dict[str, dict[str, Tally]]] = {}
+        for outcome in self.outcomes:
+            database, name = outcome.record.split("/")
+            for how, counts in outcome.tallies.items():
+                own = tallies.setdefault(database, {}).setdefault(how, {})
+                own[name] = own.get(name, Counter()) + counts
+        mapping = reference_mapping(self.settings)
+        return {
+            database: {
+                how: BeatScores(own, self._classes(own), mapping, f"{database}, {_TITLES[how]}")
+                for how, own in ways.items()
+            }
+            for database, ways in tallies.items()
+        }
+
+    def headline(self) -> dict[str, Any]:
+        """The accuracy and each class's F1, for the model's manifest."""
+        return {
+            scores.title: {"accuracy": scores.gross["accuracy"]}
+            | {f"{label} F1": own["f1"] for label, own in scores.gross["classes"].items()}
+            for ways in self.scores.values()
+            for scores in ways.values()
+        }
+
+    def calibration(self, *, without: int | None = None) -> calibration.Calibration:
+        """Fit the confidence to every fold, or to all but one."""
+        claims = pd.concat(self._claims(k) for k in range(len(self.folds)) if k != without)
+        return calibration.fit(*_columns(claims))
+
+    def save(self, model_path: Path, *, seconds: float) -> str:
+        """Write the scores and their plots beside the model, and return them as text."""
+        stem = model_path.with_suffix("")
+        note = f"{self.scheme}." if self.settings.scheme == "class" else ""
+        content: dict[str, Any] = {
+            "scheme": self.scheme,
+            "seconds": round(seconds, 1),
+            "labelling_cpu_seconds": round(sum(one.seconds for one in self.outcomes), 3),
+            "patients": {one.record: one.patient for one in self.outcomes},
+            "databases": {},
+        }
+        parts = [f"{self.scheme}."]
+        for database, ways in self.scores.items():
+            content["databases"][database] = {how: own.as_dict() for how, own in ways.items()}
+            for how, scores in ways.items():
+                scores.plot(Path(f"{stem}.{database}.{how}.png"), note=note)
+                parts.append(scores.text())
+        if self.settings.calibrate:
+            content["calibration_error"] = self._plot_reliability(Path(f"{stem}.reliability.png"))
+            errors = (f"{label} {e:.1%}" for label, e in content["calibration_error"].items())
+            parts.append(f"Expected calibration error: {', '.join(errors)}")
+        write_scores(Path(f"{stem}.scores.json"), content)
+        return "\n\n".join(parts)
+
+    def _classes(self, tallies: dict[str, Tally]) -> Sequence[str]:
+        sizes: Counter[str] = Counter()
+        for (symbol, _), count in sum(tallies.values(), Counter()).items():
+            sizes[symbol] += count
+        seen = [symbol for symbol, _ in sizes.most_common() if symbol != NO_BEAT]
+        return CLASS_SETS[self.settings.classes] or seen
+
+    def _claims(self, fold: int) -> pd.DataFrame:
+        return pd.concat(outcome.claims for outcome in self.folds[fold])
+
+    def _plot_reliability(self, path: Path) -> dict[str, float]:
+        """Each fold's confidence is calibrated on the other folds, so the plot is out of sample."""
+        from beatclf.plots.reliability import save_reliability
+
+        parts = []
+        for fold in range(len(self.folds)):
+            claims = self._claims(fold)
+            confidence = calibration.apply(self.calibration(without=fold), *_columns(claims)[:2])
+            parts.append(claims.assign(confidence=confidence))
+        curves = calibration.reliability(*_columns(pd.concat(parts)))
+        save_reliability(path, curves)
+        return {label: calibration.expected_error(curve) for label, curve in curves.items()}
+
+
+def _columns(claims: pd.DataFrame) -> tuple[Any, Any, Any]:
+    return (
+        claims["label"].to_numpy(str),
+        claims["confidence"].to_numpy(),
+        claims["right"].to_numpy(),
+    )
