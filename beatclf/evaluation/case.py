@@ -51,6 +51,11 @@ class Request:
         """The mapping, or None where the original symbols are compared."""
         return None if self.classes == "symbols" else self.mapping
 
+    @property
+    def label_column(self) -> str:
+        """The column of a model's table of beats that is scored."""
+        return "symbol" if self.classes == "symbols" else "label"
+
 
 @dataclass(frozen=True)
 class Case:
@@ -96,7 +101,8 @@ class Case:
             from beatclf.rhythm.annotations import to_annotations
 
             found = self.analysis
-            return to_annotations(found.recording, found.beats, found.episodes).at_rate(fs)
+            beats = found.beats.assign(label=found.beats[request.label_column])
+            return to_annotations(found.recording, beats, found.episodes).at_rate(fs)
         return read_annotations(self.test_file, request.test, fs=fs).at_rate(fs)
 
     @cached_property

@@ -133,7 +133,7 @@ class EpisodeScores:
         if not scores["gross"]["reference_episodes"] and not scores["gross"]["test_episodes"]:
             return f"{self.title}\n\nNo episode on either side."
         heading = ["%", "episodes", "test", "seconds", "test"]
-        rows = [
+        rows: list[list[object]] = [
             [*heading, "episode Se", "episode +P", "duration Se", "duration +P"],
             row("gross", scores["gross"]),
             row("average", scores["average"]),

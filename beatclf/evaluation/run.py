@@ -12,10 +12,11 @@ from beatclf.evaluation.attempts import attempt_each
 from beatclf.evaluation.case import Case, Request
 from beatclf.evaluation.leakage import seen_by
 from beatclf.evaluation.scores import write_scores
-from beatclf.evaluation.tasks import CLASS_SETS, TASKS, Scores, Task
+from beatclf.evaluation.selection import beat_classes
+from beatclf.evaluation.tasks import TASKS, Scores, Task
 from beatclf.io.assembly import check_rate
 from beatclf.io.atomic import replacing
-from beatclf.labels import MAPPINGS
+from beatclf.labels import CLASS_SETS, MAPPINGS
 
 _ALL_SEEN = (
     "every record is from a patient in the training data. Score another database, or train "
@@ -109,6 +110,9 @@ def check(request: Request, tasks: Collection[str]) -> None:
         check_choice("score", name, TASKS)
     if sum(map(bool, (request.models, request.test, request.answers))) > 1:
         raise UsageError("give one of --model, --test and --answers: each is a thing to score.")
+    symbols = request.runs_models and request.classes == "symbols"
+    if symbols and beat_classes(request.models)[0] != "symbols":
+        raise UsageError("--classes symbols needs a --model that was trained with those classes.")
     if request.test_folder and not request.test_folder.is_dir():
         raise BeatclfError(f"{request.test_folder}: no such folder. Check --test-dir.")
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from beatclf.arrays import IntArray
 from beatclf.beats.segments import is_segments, write_segments
 from beatclf.datasets.databases import beside
 from beatclf.detection import DETECTORS, check_plausible, find_peaks
@@ -53,6 +54,7 @@ class Segmenter:
             )
         recording = read(source, fs=self.fs, lead=self.leads)
         unreadable = dead_stretches(recording)
+        samples: IntArray
         marked, symbols = np.empty(0, np.int64), np.empty(0, str)
         if self.beats == "reference" or beside(source.with_suffix(""), self.annotator).is_file():
             found = read_annotations(source, self.annotator, fs=recording.fs)

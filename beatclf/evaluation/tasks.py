@@ -1,7 +1,7 @@
 """What can be scored. A new kind of score is one more row of TASKS."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
@@ -23,10 +23,7 @@ from beatclf.evaluation.episodes import (
 )
 from beatclf.evaluation.runs import RunScores, compare_runs
 from beatclf.evaluation.scores import scope
-from beatclf.labels import AAMI
-
-# None stands for whichever symbols occur.
-CLASS_SETS = {"aami": AAMI, "nsv": ("N", "S", "V"), "symbols": None}
+from beatclf.labels import CLASS_SETS
 
 
 class Scores(Protocol):
@@ -78,11 +75,11 @@ def _count_reference_beats(case: Case) -> Tally:
     peaks = np.unique(Beats.annotated(case.reference, None).samples)
     peaks = peaks[(peaks >= 0) & (peaks < recording.n_samples)]
     model = BeatModel.load(request.models.get("beat"))
-    beats = model.label(recording, peaks, dead_stretches(recording))
+    beats = model.label(recording, peaks, dead_stretches(recording), reject=False)
     return compare(
         case.reference,
         beats["sample"],
-        beats["label"],
+        beats[request.label_column],
         mapping=request.beat_mapping,
         start_s=request.start_s,
     )
@@ -95,7 +92,7 @@ def _count_beats(case: Case) -> Tally:
 
 
 def _pool_beats(request: Request, tallies: Mapping[str, Tally], *, how: str) -> BeatScores:
-    classes = CLASS_SETS[request.classes]
+    classes: Sequence[str] | None = CLASS_SETS[request.classes]
     if classes is None:
         sizes: Counter[str] = Counter()
         for counts in tallies.values():

@@ -39,6 +39,8 @@ class Heart:
     # P waves that are not conducted, timed by the beat that they would have caused.
     blocked: list[Beat] = field(default_factory=list)
     flutter_waves: list[tuple[float, float]] = field(default_factory=list)
+    _last: float = field(init=False)
+    _node: float = field(init=False)
 
     def __post_init__(self) -> None:
         self._cycle = 60 / self.rate

@@ -170,7 +170,13 @@ class Dipole:
             shift = _scaled((0.8, 0.75, -0.1), self.st_mv)
             self._add(time, 0.0, off, off + 0.5 * jt, _scaled(shift, 0.85))
             self._add(time, off, off + 0.45 * jt, t_off, _scaled(shift, 0.9))
-        marks = {"qrs_on": on, "qrs_off": off, "t_on": t_on, "t_peak": t_peak, "t_off": t_off}
+        marks: dict[str, float | FloatArray] = {
+            "qrs_on": on,
+            "qrs_off": off,
+            "t_on": t_on,
+            "t_peak": t_peak,
+            "t_off": t_off,
+        }
         return {name: time + offset for name, offset in marks.items()}
 
     def _atria(self, origin: str, time: FloatArray, cycle: FloatArray) -> dict[str, FloatArray]:
