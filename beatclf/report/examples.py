@@ -18,6 +18,7 @@ MOST_TRACES = 150
 
 _LEAD_IN_S = 2.5
 _STEADY_BEATS = 15
+_SHOWN_TO_THE_END = ("vf", "vt", "pause", "af", "svt")
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ class Example:
     why: str = ""
     spare: bool = False
 
+    @property
+    def ends(self) -> bool:
+        """Whether the last row shows the end of the event."""
+        return self.rows[-1] + ROW_S + 0.2 >= self.end_s
+
 
 def choose_examples(result: Analysis, marks: Marks, n_leads: int) -> list[Example]:
     """Return each kind's principal episodes and as many others as fit, then rates and beats."""
@@ -47,7 +53,7 @@ def choose_examples(result: Analysis, marks: Marks, n_leads: int) -> list[Exampl
         principal |= _principal(kind, rows, (marks.end_s - marks.start_s)[rows], rates[rows])
         queues.append([row for row in _by_interest(rows, marks) if row not in principal])
     others = _rates(result) + _beats(result, marks)
-    room = max(MOST_TRACES // n_leads - 2 * len(principal) - len(others), 0)
+    room = max(MOST_TRACES // n_leads - 2 * len(principal) - len(others), len(kinds))
     spare = [row for turn in zip_longest(*queues) for row in turn if row is not None][:room]
     chosen = sorted([*principal, *spare], key=lambda row: (kinds.index(marks.kind[row]), row))
     return [_episode(result, row, principal.get(row)) for row in chosen] + others
@@ -88,10 +94,8 @@ def _episode(result: Analysis, row: int, why: str | None) -> Example:
         rows = [(start + end - ROW_S) / 2]
     elif why is None:
         rows = [start - _LEAD_IN_S]
-    elif end - start <= 3 * ROW_S:
-        rows = [start - _LEAD_IN_S, max(start - _LEAD_IN_S, 0) + ROW_S]
     else:
-        rows = [start - _LEAD_IN_S, (start + end - ROW_S) / 2]
+        rows = _long_rows(kind, max(start - _LEAD_IN_S, 0), end)
     facts = [
         length(end - start),
         f"{episode['beats']:,} beats" if episode["beats"] else "",
@@ -103,6 +107,16 @@ def _episode(result: Analysis, row: int, why: str | None) -> Example:
     return Example(
         f"episode-{row}", kind, title, colour, start, end, starts, detail, why or "", why is None
     )
+
+
+def _long_rows(kind: str, first: float, end: float) -> list[float]:
+    """Return a grave episode whole or as its onset, middle and end; of others, just enough."""
+    if kind not in _SHOWN_TO_THE_END:
+        return [first if end - first <= 3 * ROW_S else (first + end - ROW_S) / 2]
+    if end + 1 - first <= 3 * ROW_S:
+        return np.arange(first, end + 1, ROW_S).tolist()
+    last = max(end - ROW_S / 2, first + 2 * ROW_S)
+    return [first, (first + last) / 2, last]
 
 
 def _moment(

@@ -20,19 +20,18 @@ from beatclf.plots.traces import Marks, excerpt, rhythm_leads
 from beatclf.plots.trend import Link, trend
 from beatclf.plots.twelve_lead import is_resting_layout, median_beats, three_by_four
 from beatclf.recording import Recording
+from beatclf.report.days import by_day
 from beatclf.report.examples import Example, choose_examples, every_episode
 from beatclf.rhythm.findings import FINDINGS
 
 FORMAT_VERSION = 1
 
-_TWELVE_LEAD_FINDINGS = {
-    "normal": "Normal ECG",
-    "I-AVB": "First-degree AV block",
-    "LBBB": "Left bundle branch block",
-    "RBBB": "Right bundle branch block",
-    "STD": "ST depression",
-    "STE": "ST elevation",
-}
+_MOST_HOURS = 50
+_HEADLINES = {"normal": "Normal rhythm", "noisy": "Too noisy to read", "other": "Other rhythm"}
+_WEIGHTIEST = (
+    *("VF", "AF", "VT", "STE", "PAUSE", "PACED", "SVT", "LBBB", "RBBB", "STD", "I-AVB"),
+    *("BRADY", "TACHY"),
+)
 # The kind of example that shows a finding, where that is not the code in lower case.
 _SHOWN_BY = {
     "DROPPED": "dropped_beat",
@@ -72,17 +71,31 @@ def render(result: Analysis, *, notes: Sequence[str] = ()) -> str:
     }
     if not clock.is_strip or (len(marks.time_s) > 2 and recording.duration > 2 * paper.ROW_S):
         pictures |= {"trend": trend(marks, clock, links, extremes), "poincare": poincare(marks)}
+    hours = result.summary["hourly"]
     return _template().render(
         pictures | _shapes(result, marks),
         summary=result.summary,
         recording=recording,
         clock=clock,
         notes=notes,
+        headline=_headline(result),
+        days=by_day(hours, clock) if len(hours) > _MOST_HOURS else None,
         findings=_findings(result, examples, targets),
         examples=examples,
         targets=targets,
         drawn=drawn.leads,
     )
+
+
+def _headline(result: Analysis) -> str:
+    """Name the two weightiest findings, since "other" tells a reader nothing."""
+    if result.label in ("normal", "noisy") or not result.findings:
+        return _HEADLINES[result.label]
+    codes = [code for code in _WEIGHTIEST if code in result.findings]
+    if not codes:
+        counts, ectopy = result.summary["beats"]["counts"], {"PVC": "V", "PAC": "S"}
+        codes = [max(result.findings, key=lambda code: counts.get(ectopy.get(code), 0))]
+    return " · ".join(FINDINGS.get(code, code) for code in codes[:2])
 
 
 def _first_row(example: Example, n_rows: int) -> int:
@@ -152,6 +165,11 @@ def _share(percent: float | None) -> str:
     return _number(percent, 0 if percent in (0, 100) else 1, "%")
 
 
+def _css(text: str) -> str:
+    """Spell text for a CSS string, where HTML's escapes mean nothing."""
+    return "".join(f"\\{ord(letter):06x}" for letter in text)
+
+
 def _began(recording: Recording) -> str:
     start = recording.start
     if isinstance(start, datetime):
@@ -167,11 +185,13 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": _number, "share": _share, "lasting": length, "began": _began}
+    environment.filters |= {"number": _number, "share": _share, "lasting": length}
+    environment.filters |= {"began": _began, "css": _css}
     environment.globals |= {
         "class_look": class_look,
         "kind_look": kind_look,
-        "titles": _TWELVE_LEAD_FINDINGS | FINDINGS,
+        "titles": FINDINGS | {"normal": "Normal ECG"},
+        "row_s": paper.ROW_S,
         "disclaimer": DISCLAIMER,
         "version": __version__,
         "format_version": FORMAT_VERSION,

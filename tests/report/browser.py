@@ -57,7 +57,8 @@ class Browser:
     def _next(self):
         while b"\0" not in self._unread:
             assert select.select([self._process.stdout], [], [], TIMEOUT_S)[0], "Chromium hangs"
-            assert (chunk := os.read(self._process.stdout.fileno(), 2**20)), "Chromium ended"
+            chunk = os.read(self._process.stdout.fileno(), 2**20)
+            assert chunk, "Chromium ended"
             self._unread += chunk
         message, self._unread = self._unread.split(b"\0", 1)
         return json.loads(message)

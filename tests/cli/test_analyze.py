@@ -1,0 +1,182 @@
+import csv
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from beatclf.cohort.outputs import SUFFIXES
+from beatclf.datasets.simulate import simulate
+from beatclf.io.annotations import read_annotations
+from beatclf.labels import AAMI
+
+
+@pytest.fixture(scope="module")
+def truth():
+    return simulate(30, fs=250, pvc=0.1, seed=2)
+
+
+@pytest.fixture
+def record(truth, tmp_path):
+    return truth.write(tmp_path / "in" / "one")
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"
+
+
+@pytest.fixture
+def analyze(cli, out):
+    return lambda *arguments: cli("analyze", *arguments, "-o", out, "--jobs", 1)
+
+
+def table(out):
+    with (out / "summary.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_record_gets_five_files_that_agree(analyze, record, truth, out):
+    done = analyze(record)
+    assert done.status == 0
+    assert {path.name for path in out.iterdir()} == {"summary.csv", *(f"one{s}" for s in SUFFIXES)}
+    beats, summary = pd.read_csv(out / "one.beats.csv"), json.loads((out / "one.json").read_text())
+    assert beats["sample"].to_numpy() == pytest.approx(truth.samples, abs=0.15 * 250)
+    marks = read_annotations(out / "one", "bcl")
+    is_beat = np.isin(marks.symbol, AAMI)
+    assert marks.sample[is_beat].tolist() == beats["sample"].tolist()
+    assert marks.symbol[is_beat].tolist() == beats["label"].tolist()
+    assert list(pd.read_csv(out / "one.episodes.csv"))[:3] == ["start_s", "end_s", "kind"]
+    [row] = table(out)
+    assert int(row["beats"]) == summary["beats"]["total"] == len(beats)
+    assert done.out.startswith(f"one: {summary['label']}")
+    assert summary["format_version"] == int(row["format_version"]) == 1
+
+
+def test_a_bad_file_fails_alone_with_its_cause_in_the_table(analyze, record, out):
+    (record.parent / "broken.edf").write_bytes(b"0       not much of a header")
+    done = analyze(record.parent, record.parent / "absent.edf")
+    assert done.status == 1
+    rows = {row["name"]: row for row in table(out)}
+    assert [row["status"] for row in rows.values()] == ["failed", "ok", "failed"]
+    assert "no such file" in rows["absent"]["error"]
+    assert rows["broken"]["error"] in done.err
+    assert not list(out.glob("broken*"))
+
+
+def test_a_fault_in_one_record_spares_the_others(analyze, record, truth, out, monkeypatch):
+    from beatclf.report import page
+
+    monkeypatch.setattr(
+        page, "render", lambda result, notes: {"two": "page"}[result.recording.name]
+    )
+    truth.write(record.parent / "two")
+    done = analyze(record.parent)
+    assert [row["status"] for row in table(out)] == ["failed", "ok"]
+    assert "unexpected KeyError" in done.err
+    assert "Traceback" not in done.err
+
+
+def test_files_of_one_name_keep_their_own_results(analyze, tmp_path, out):
+    for folder, rate in (("slow", 55), ("fast", 95)):
+        simulate(15, fs=200, rate=rate).write(tmp_path / "in" / folder / "ecg")
+    analyze(tmp_path / "in" / "slow")
+    analyze(tmp_path / "in" / "fast")
+    analyze(tmp_path / "in")
+    rates = {row["name"]: float(row["mean_bpm"]) for row in table(out)}
+    assert rates == pytest.approx({"ecg": 55, "fast_ecg": 95}, abs=5)
+
+
+def test_only_what_has_changed_is_analysed_again(analyze, record, truth, out):
+    def redone(*arguments):
+        before = (out / "one.html").stat().st_ino if (out / "one.html").exists() else None
+        assert analyze(record, *arguments).status == 0
+        return (out / "one.html").stat().st_ino != before
+
+    assert redone()
+    first = table(out)
+    assert not redone()
+    assert table(out) == first
+    assert redone("--redo")
+    (out / "one.bcl").unlink()
+    assert redone()
+    simulate(20, fs=250).write(record)
+    assert redone()
+    assert redone("--lead", "II")
+
+
+def test_results_in_the_input_folder_are_not_taken_for_recordings(cli, record):
+    for _ in range(2):
+        assert cli("analyze", record.parent, "-o", record.parent).status == 0
+    assert [row["name"] for row in table(record.parent)] == ["one"]
+
+
+def test_a_failed_write_leaves_the_earlier_results_whole(analyze, record, out, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    analyze(record)
+    before = {path: path.read_bytes() for path in out.glob("one.*")}
+    monkeypatch.setattr("beatclf.io.annotations.write_annotations", full)
+    done = analyze(record, "--redo")
+    assert done.status == 1
+    assert "No space left" in done.err
+    assert {p: p.read_bytes() for p in out.iterdir() if p.name != "summary.csv"} == before
+
+
+def test_other_files_in_the_output_folder_are_not_overwritten(analyze, record, out):
+    out.mkdir()
+    (out / "one.json").write_text('{"patient": 7}')
+    assert analyze(record).status == 0
+    assert (out / "one.json").read_text() == '{"patient": 7}'
+    (out / "summary.csv").write_text("my,own\n")
+    assert analyze(record).status == 2
+    assert (out / "summary.csv").read_text() == "my,own\n"
+
+
+def test_a_name_is_no_formula_in_the_table_and_no_control_on_the_terminal(
+    analyze, truth, tmp_path, out
+):
+    path = tmp_path / "=1+1\x1b[2J.csv"
+    np.savetxt(path, truth.recording.signal)
+    done = analyze(path, "--fs", 250)
+    assert done.status == 0
+    assert table(out)[0]["name"] == "'=1+1_[2J"
+    assert "\x1b" not in done.out + done.err
+
+
+@pytest.mark.parametrize(
+    ("option", "cause"),
+    [
+        (("--fs", 0), "sampling rate"),
+        (("--detector", "defalt"), "Did you mean 'default'"),
+        (("--rules", "absent.toml"), "absent.toml"),
+    ],
+)
+def test_a_wrong_option_is_refused_before_anything_is_written(analyze, record, out, option, cause):
+    done = analyze(record, *option)
+    assert done.status == 2
+    assert cause in done.err
+    assert not out.exists()
+
+
+def test_a_file_that_is_no_model_is_refused_once(analyze, record, truth, out):
+    truth.write(record.parent / "two")
+    done = analyze(record.parent, "--model", shutil.copy(f"{record}.hea", f"{record}.model"))
+    assert done.status != 0
+    assert done.err.count("error:") == 1
+
+
+def test_rules_change_the_episodes(analyze, record, tmp_path, out):
+    (tmp_path / "rules.toml").write_text("bradycardia_bpm = 95")
+    analyze(record, "--rules", tmp_path / "rules.toml")
+    assert "bradycardia" in pd.read_csv(out / "one.episodes.csv")["kind"].tolist()
+
+
+def test_the_demo_says_that_it_is_simulated_and_finds_what_was_put_in(cli, out):
+    done = cli("demo", "-o", out)
+    assert done.status == 0
+    assert "is simulated" in done.out
+    assert "is simulated" in (out / "simulated.html").read_text(encoding="utf-8")
+    assert {"AF", "VT", "PAUSE", "PVC", "PAC"} <= set(table(out)[0]["findings"].split())

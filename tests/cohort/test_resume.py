@@ -1,0 +1,34 @@
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+
+
+@pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
+def test_a_stopped_run_resumes_without_redoing_anything(cli, strips, wait_for, tmp_path, stop):
+    def finished():
+        return {path.name: path.stat().st_ino for path in tmp_path.glob("s*.json")}
+
+    arguments = ["analyze", strips, "-o", tmp_path]
+    command = [sys.executable, "-m", "beatclf", *arguments, "--jobs", "2"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as run:
+        wait_for(lambda: len(finished()) >= 4 or run.poll() is not None)
+        run.send_signal(getattr(signal, stop))
+        # The pipes close only once the workers have ended too.
+        _, err = run.communicate(timeout=60)
+    if stop == "SIGINT":
+        assert run.returncode == 130
+        assert err.decode().endswith("Run the same command again to resume.\n")
+    before = finished()
+    assert 4 <= len(before) < 30
+    assert "pending" in pd.read_csv(tmp_path / "summary.csv")["status"].tolist()
+
+    (tmp_path / ".partial-1-s29.html").write_text("<html")
+    assert cli(*arguments, "--jobs", 1).status == 0
+    assert before.items() < finished().items()
+    assert pd.read_csv(tmp_path / "summary.csv")["status"].tolist() == ["ok"] * 30
+    assert len(list(tmp_path.iterdir())) == 5 * 30 + 1
