@@ -1,8 +1,9 @@
 """The one way from a recording to its beats, episodes, label and findings."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,26 +12,52 @@ from numpy.typing import ArrayLike
 
 from beatclf import __version__
 from beatclf.detection import check_plausible, find_peaks
+from beatclf.errors import BeatclfError, UsageError, warn
+from beatclf.features.record.strip import view_strip
 from beatclf.io import as_recording
 from beatclf.io.choice import Lead
 from beatclf.io.finding import PathLike
 from beatclf.labels import DISCLAIMER
+from beatclf.models.af import AfModel
 from beatclf.models.beat import BeatModel
-from beatclf.models.file import ModelFile
+from beatclf.models.file import ModelFile, shipped
+from beatclf.models.record import LABELS, RecordModel
+from beatclf.models.vf import VfModel
 from beatclf.recording import Recording
 from beatclf.rhythm import summary
-from beatclf.rhythm.episodes import find_episodes, tabulate
-from beatclf.rhythm.findings import find, judge
-from beatclf.rhythm.intervals import NONE
-from beatclf.rhythm.rules import RulesSource, load_rules
+from beatclf.rhythm.fibrillation import find_af
+from beatclf.rhythm.findings import LEAST_BEATS
+from beatclf.rhythm.intervals import lengths, union
+from beatclf.rhythm.rules import Rules, RulesSource, load_rules
+from beatclf.rhythm.screening import Survey, screen
+from beatclf.rhythm.strips import settle
+from beatclf.rhythm.verdict import conclude
 from beatclf.signal.quality import dead_stretches
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+ModelSource = PathLike | Sequence[PathLike] | None
 
-@dataclass(frozen=True, eq=False)
+_LOADERS: dict[str, Callable[[Path], Any]] = {
+    "beat": BeatModel.load,
+    "af": AfModel.load,
+    "vf": VfModel.load,
+    "record": RecordModel.load,
+}
+_KINDS = (*_LOADERS, "twelve-lead")
+_SHORTEST_S = 5.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
+    """What `analyze` found in a recording.
+
+    `beats` and `episodes` have a row each, in order of time. `label` is "normal", "af", "other"
+    or "noisy", and `findings` are codes such as "PVC", the most serious first. `summary` has all
+    the figures, in JSON's types. `measurements` are those of the median beat, if there is one.
+    """
+
     recording: Recording
     beats: pd.DataFrame
     episodes: pd.DataFrame
@@ -39,17 +66,43 @@ class Analysis:
     summary: dict[str, Any]
     measurements: Any
 
+    def __repr__(self) -> str:
+        return (
+            f"Analysis({self.recording.name!r}, label={self.label!r}, findings={self.findings}, "
+            f"beats={len(self.beats)}, episodes={len(self.episodes)})"
+        )
+
     def plot(self, start: float = 0.0, stop: float | None = None) -> "Figure":
+        """Draw the signal from `start` to `stop` seconds, by default ten, with what was found."""
         from beatclf.plots.strip import plot_strip
 
         stop = start + 10 if stop is None else stop
         return plot_strip(self.recording, self.beats, self.episodes, start, stop)
 
 
-def load_models(model: PathLike | Sequence[PathLike] | None) -> BeatModel:
-    paths = [model] if isinstance(model, str | os.PathLike) else list(model or ())
-    files = {ModelFile.load(Path(path)).kind: Path(path) for path in paths}
-    return BeatModel.load(files.get("beat"))
+@dataclass(frozen=True)
+class Models:
+    """The models of an analysis: those in `files`, by kind, and otherwise the shipped ones."""
+
+    files: Mapping[str, Path]
+
+    def __getitem__(self, kind: str) -> Any:
+        path = self.files.get(kind) or shipped(kind)
+        return _load(kind, path, _stamp(path))
+
+
+def load_models(model: ModelSource) -> Models:
+    """Check the given model files, at most one of each kind. Shipped ones are read when needed."""
+    files: dict[str, Path] = {}
+    for path in map(Path, [model] if isinstance(model, str | os.PathLike) else model or ()):
+        kind = _kind(path, _stamp(path))
+        if kind not in _KINDS:
+            raise BeatclfError(f"{path}: is a {kind} model; give one of: {', '.join(_KINDS)}.")
+        if files.setdefault(kind, path) != path:
+            raise UsageError(f"{files[kind]} and {path} are both {kind} models. Give one of them.")
+        if kind in _LOADERS:
+            Models(files)[kind]
+    return Models(files)
 
 
 def analyze(
@@ -57,36 +110,94 @@ def analyze(
     *,
     fs: float | None = None,
     lead: Lead = None,
-    model: PathLike | Sequence[PathLike] | None = None,
+    model: ModelSource = None,
     detector: str = "default",
     rules: RulesSource = None,
 ) -> Analysis:
-    chosen = load_rules(rules)
+    """Find and label the beats and rhythms of a file, a `Recording`, or an array sampled at `fs`.
+
+    `lead` chooses channels by name or number. Each file in `model` takes the place of the shipped
+    model of its kind. `rules` changes definitions, as in `{"pause_s": 3}` or a TOML file of such.
+    """
+    chosen, models = load_rules(rules), load_models(model)
     recording = as_recording(source, fs=fs, lead=lead)
-    dead = dead_stretches(recording)
-    peaks = find_peaks(recording, detector=detector, unreadable=dead)
-    check_plausible(recording, peaks)
-    beats = load_models(model).label(recording, peaks, dead)
-    given = {"af": NONE, "vf": NONE, "unreadable": dead / recording.fs}
-    found = find_episodes(beats, given, recording.duration, chosen)
-    episodes = tabulate(found, {"no signal": given["unreadable"]}, beats)
-    figures = summary.summarise(recording, beats, episodes)
-    findings = find(beats, episodes, recording.duration, chosen)
-    label, reason = judge(findings, len(beats), figures["quality"]["analysable_percent"], chosen)
-    codes = [finding.code for finding in findings]
-    told = {
+    found = survey(recording, models["beat"], models["vf"], detector=detector, rules=chosen)
+    blocked = union(found.unreadable, found.vf)
+    af = blocked[:0]  # TEMP
+    if shipped("af").exists():  # TEMP
+        af = find_af(found.beats, blocked, recording.duration, models["af"], chosen)
+
+    opinion, chances = None, None
+    if recording.duration <= chosen.strip_s and not len(found.vf):
+        strip = view_strip(recording, found.beats, found.noisiness)
+        if strip is not None and shipped("record").exists():  # TEMP
+            chances = models["record"].chances(strip)
+            found, af, opinion = settle(found, af, chances, chosen)
+    verdict = conclude(found, af, chosen, opinion=opinion)
+    _warn_of_limits(recording, found)
+
+    codes = [finding.code for finding in verdict.findings]
+    figures = {
         "format": summary.FORMAT,
         "format_version": summary.FORMAT_VERSION,
         "beatclf_version": __version__,
         "disclaimer": DISCLAIMER,
         "record": summary.describe(recording),
-        "label": label,
-        "label_reason": reason,
+        "label": verdict.label,
+        "label_reason": verdict.reason,
+        "record_model": None if chances is None else dict(zip(LABELS, chances, strict=True)),
         "findings": codes,
-        "finding_evidence": {finding.code: finding.evidence for finding in findings},
-        **figures,
+        "finding_evidence": {finding.code: finding.evidence for finding in verdict.findings},
+        **summary.summarise(recording, verdict.beats, verdict.episodes),
         "measurements": None,
         "assessments": [],
         "rules": asdict(chosen),
     }
-    return Analysis(recording, beats, episodes, label, codes, summary.plain(told), None)
+    tables = verdict.beats, verdict.episodes
+    return Analysis(recording, *tables, verdict.label, codes, summary.plain(figures), None)
+
+
+def survey(
+    recording: Recording,
+    beat_model: BeatModel,
+    vf_model: VfModel,
+    *,
+    detector: str = "default",
+    rules: Rules | None = None,
+) -> Survey:
+    """Go as far as the labelled beats, less those in noise and VF. Training starts from here."""
+    dead = dead_stretches(recording)
+    peaks = find_peaks(recording, detector=detector, unreadable=dead)
+    check_plausible(recording, peaks)
+    beats = beat_model.label(recording, peaks, dead)
+    return screen(recording, beats, dead / recording.fs, vf_model, rules or Rules())
+
+
+def _warn_of_limits(recording: Recording, found: Survey) -> None:
+    if not recording.n_samples:
+        warn(f"{recording.name}: has no samples.")
+    elif lengths(found.dead).sum() >= recording.duration:
+        warn(f"{recording.name}: is flat or missing throughout, so it has no beats.")
+    elif len(found.beats) < LEAST_BEATS and not len(found.vf):
+        warn(f"{recording.name}: too few beats can be read ({len(found.beats)}) to judge a rhythm.")
+    elif recording.duration < _SHORTEST_S:
+        warn(f"{recording.name}: is only {recording.duration:.1f} s long; its label is uncertain.")
+
+
+@lru_cache(maxsize=8)
+def _load(kind: str, path: Path, stamp: object) -> Any:
+    return _LOADERS[kind](path)
+
+
+@lru_cache(maxsize=8)
+def _kind(path: Path, stamp: object) -> str:
+    return str(ModelFile.load(path).kind)
+
+
+def _stamp(path: Path) -> tuple[int, ...] | None:
+    """Return what changes when a file is replaced, so that a cohort reads each model only once."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns

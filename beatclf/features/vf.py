@@ -1,0 +1,124 @@
+"""What tells beats, ventricular fibrillation and noise apart in a few seconds of one lead.
+
+No feature depends on the lead's scale or polarity, or on where a detector put its marks.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from beatclf.arrays import FloatArray, IntArray, kernel
+from beatclf.signal.filters import WORKING_RATE, moving_mean
+
+LENGTH = 480
+WINDOW_S = LENGTH / WORKING_RATE
+
+_EDGES_HZ = (0.5, 1.5, 2.5, 4.0, 6.0, 9.0, 13.0, 20.0, 36.0)
+_SHAPE = (
+    "kurtosis",
+    "skew",
+    "occupancy",
+    "quiet",
+    "evenness",
+    "swing_hz",
+    "swing_spread",
+    "longest_swing",
+)
+FEATURES = (
+    *(f"power_from_{hz:g}" for hz in _EDGES_HZ[:-1]),
+    *("peak_hz", "at_peak", "near_peak", "below_peak", "harmonic", "centroid", "spread"),
+    *("entropy", "echo", "echo_s", "anti_echo"),
+    *(f"{view}_{name}" for view in ("wave", "slope") for name in _SHAPE),
+)
+
+_HZ = np.fft.rfftfreq(LENGTH, 1 / WORKING_RATE).astype(np.float32)
+_TAPER = np.sqrt(np.hanning(LENGTH)).astype(np.float32)
+_BINS = np.searchsorted(_HZ, _EDGES_HZ)
+
+
+def window_features(lead: FloatArray, starts: IntArray) -> FloatArray:
+    """Return the FEATURES of the windows of a conditioned lead; NaN for a window that is flat."""
+    # Wander up to about 1.5 Hz would swamp the shape of fine fibrillation.
+    wave = lead - moving_mean(moving_mean(lead, 20), 20)
+    raw, waves = (sliding_window_view(one, LENGTH)[starts] for one in (lead, wave))
+    size = np.abs(raw).max(axis=1, keepdims=True)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        raw, waves = raw / size, waves / size
+        slopes = waves[:, 2:] - waves[:, :-2]
+        return np.column_stack([*_spectral(raw), shape(waves), shape(slopes)]).astype(np.float32)
+
+
+def _spectral(windows: FloatArray) -> list[FloatArray]:
+    power = np.abs(np.fft.rfft(windows * _TAPER))[:, : _BINS[-1]] ** 2
+    hz = _HZ[: _BINS[-1]]
+    bands = np.add.reduceat(power, _BINS[:-1], axis=1)
+    power[:, : _BINS[1]] = 0
+    power /= power.sum(axis=1, keepdims=True)
+    peak = power[:, : _BINS[6]].argmax(axis=1)
+    so_far, rows = np.cumsum(power, axis=1), np.arange(len(power))
+
+    def share(low: FloatArray, high: FloatArray) -> FloatArray:
+        ends = np.clip(np.round([low - 1, high]).astype(int), 0, len(hz) - 1)
+        return so_far[rows, ends[1]] - so_far[rows, ends[0]]
+
+    centroid = power @ hz
+    # At half the working rate: lags from 0.16 to 1.5 s.
+    echo = np.fft.irfft(power, LENGTH // 2)[:, :94]
+    echo /= echo[:, :1]
+    return [
+        bands / bands[:, 1:].sum(axis=1, keepdims=True),
+        hz[peak],
+        share(peak - 1.0, peak + 1.0),
+        share(0.7 * peak, 1.4 * peak),
+        share(0.0 * peak, 0.7 * peak - 1),
+        share(1.8 * peak, 2.2 * peak),
+        centroid,
+        np.sqrt(np.abs(power @ hz**2 - centroid**2)) / centroid,
+        -np.sum(power * np.log(power + 1e-9), axis=1),
+        echo[:, 10:].max(axis=1),
+        (echo[:, 10:].argmax(axis=1) + 10) * 2 / WORKING_RATE,
+        echo.min(axis=1),
+    ]
+
+
+@kernel
+def shape(windows: FloatArray) -> FloatArray:
+    """Describe how each row fills its range, and how evenly it swings from side to side.
+
+    Beats are brief peaks on a quiet line. Fibrillation never rests; noise comes in bursts.
+    """
+    n_rows, n = windows.shape
+    out = np.full((n_rows, 8), np.nan, np.float32)
+    for row in range(n_rows):
+        x = windows[row]
+        size = second = third = fourth = top = 0.0
+        weakest, strongest = np.inf, 0.0
+        for block in range(6):
+            energy = 0.0
+            for i in range(block * n // 6, (block + 1) * n // 6):
+                square = x[i] * x[i]
+                size += abs(x[i])
+                energy += square
+                third += square * x[i]
+                fourth += square * square
+                top = max(top, square)
+            second += energy
+            weakest, strongest = min(weakest, energy), max(strongest, energy)
+        if not second > 0:
+            continue
+        rms = np.sqrt(second / n)
+        quiet = swings = last = side = longest = squares = 0
+        for i in range(n):
+            quiet += abs(x[i]) < 0.25 * rms
+            if abs(x[i]) > 0.4 * rms and x[i] * side <= 0:
+                side = 1 if x[i] > 0 else -1
+                swings, squares = swings + 1, squares + (i - last) ** 2
+                longest, last = max(longest, i - last), i
+        out[row, 0] = fourth / n / rms**4
+        out[row, 1] = abs(third) / n / rms**3
+        out[row, 2] = size / n / np.sqrt(top)
+        out[row, 3] = quiet / n
+        out[row, 4] = np.sqrt(weakest / strongest)
+        out[row, 5] = swings / 2 / n * WORKING_RATE
+        out[row, 6] = (squares + (n - last) ** 2) * swings / n**2
+        out[row, 7] = max(longest, n - last) / WORKING_RATE
+    return out

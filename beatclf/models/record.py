@@ -1,0 +1,45 @@
+"""The model that gives a short record one of four labels."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from beatclf.arrays import FloatArray
+from beatclf.features.record import FAMILIES, Strip, describe_strip
+from beatclf.models.estimators import Predictor, probabilities
+from beatclf.models.file import shipped
+from beatclf.models.stored import load_predictors, other_features
+
+KIND = "record"
+LABELS = ("normal", "af", "other", "noisy")
+
+
+@dataclass(frozen=True)
+class RecordModel:
+    """`features` are named "family.feature"."""
+
+    predictor: Predictor
+    features: tuple[str, ...]
+    path: Path
+
+    @classmethod
+    def load(cls, path: Path | None = None) -> "RecordModel":
+        path = path or shipped(KIND)
+        manifest, (predictor,) = load_predictors(path, KIND, {"label": None})
+        model = cls(predictor, tuple(map(str, manifest["features"]["label"])), path)
+        if not set(model.families) <= set(FAMILIES):
+            raise other_features(path)
+        return model
+
+    @property
+    def families(self) -> list[str]:
+        return list(dict.fromkeys(name.partition(".")[0] for name in self.features))
+
+    def chances(self, strip: Strip) -> FloatArray:
+        """Return the probability of each of the LABELS."""
+        row = describe_strip(strip, self.families)
+        if not row.keys() >= set(self.features):
+            raise other_features(self.path)
+        features = np.array([[row[name] for name in self.features]], np.float32)
+        return probabilities(self.predictor, features, len(LABELS))[0]

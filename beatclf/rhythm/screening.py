@@ -1,0 +1,142 @@
+"""Where the marks of a detector are not beats: ventricular fibrillation and noise."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from beatclf.arrays import BoolArray, FloatArray, runs, within
+from beatclf.features.excerpts import excerpts
+from beatclf.features.moving import window_mean
+from beatclf.models.vf import VfModel
+from beatclf.recording import Recording
+from beatclf.rhythm.intervals import NONE, at_least, covered, lengths, subtract, union
+from beatclf.rhythm.rate import labels_of
+from beatclf.rhythm.rules import Rules
+
+# A longer silence is far more often a lead that came off than a heart that started again.
+LONGEST_PAUSE_S = 60.0
+
+_GAP_S = 2.0
+_EDGE_GAP_S = 3.0
+_TYPICAL = 0.85
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A recording's beats, and the disjoint stretches that hold none.
+
+    `noisiness` is each second's chance of being noise; zero where the beats are plain to see.
+    """
+
+    duration: float
+    beats: pd.DataFrame
+    dead: FloatArray
+    noise: FloatArray
+    vf: FloatArray
+    noisiness: FloatArray
+
+    @property
+    def unreadable(self) -> FloatArray:
+        return union(self.dead, self.noise)
+
+    def with_noise(self, stretches: FloatArray) -> "Survey":
+        """Return the survey with these stretches as noise too, and without their beats."""
+        noise = subtract(union(self.noise, stretches), union(self.dead, self.vf))
+        return replace(self, noise=noise, beats=_without(self.beats, noise))
+
+
+def screen(
+    recording: Recording, beats: pd.DataFrame, dead: FloatArray, model: VfModel, rules: Rules
+) -> Survey:
+    """Find VF and noise outside the `dead` stretches, and take the marks in them from `beats`."""
+    duration = recording.duration
+    vf_chance, noisiness = np.zeros((2, int(np.ceil(duration))))
+    seconds = np.flatnonzero(_doubtful(beats, len(noisiness)) | (duration <= rules.strip_s))
+    seconds = seconds[covered(dead, seconds, seconds + 1) < 0.99]
+    vf_chance[seconds], noisiness[seconds] = model.scan(recording, seconds)
+
+    outside = np.array([[-9.0, 0.0], [duration, duration + 9]])
+    gaps, loudness = _gaps(recording, beats)
+    # The model sees no scale, so to it the atrial waves within a pause are fibrillation too.
+    atrial = gaps[(loudness < 0.25) & (lengths(gaps) < 12)]
+    vf = subtract(_fibrillation(vf_chance, rules.vf_min_s), union(dead, outside, atrial))
+    vf = at_least(vf, min(rules.vf_min_s, 0.9 * duration))
+
+    silent = loudness < 0.5
+    # No beat was found in the other gaps, but one could be hiding there: they are no pauses.
+    hidden = gaps[~silent] + [0.25, -0.15]
+    noise = subtract(_noise(beats, noisiness), gaps[silent])
+    noise = subtract(union(noise, hidden, _beatless_ends(beats, duration), bridge=1.5), outside)
+    return Survey(duration, _without(beats, vf), dead, NONE, vf, noisiness).with_noise(noise)
+
+
+def _beatless_ends(beats: pd.DataFrame, duration: float) -> FloatArray:
+    time = beats["time_s"].to_numpy(float)
+    if not len(time):
+        return np.array([[0.0, duration]])
+    return at_least(np.array([[0, time[0] - 0.3], [time[-1] + 0.5, duration]]), _EDGE_GAP_S)
+
+
+def _doubtful(beats: pd.DataFrame, n_seconds: int) -> BoolArray:
+    """Return the seconds that do not show the patient's own beat, clean and at a possible rate."""
+    rr, noise = beats["rr_s"].to_numpy(float), beats["noise"].to_numpy(float)
+    own = (beats["similarity"].to_numpy(float) > _TYPICAL) | (labels_of(beats) == "Q")
+    plain = own & (noise < 0.35) & ~(rr < 0.33)
+    good, every = (_around(beats, chosen, n_seconds, 2) for chosen in (plain, np.ones_like(plain)))
+    return window_mean(((good < 2) | (good < 0.35 * every)).astype(float), 1, 1) > 0
+
+
+def _without(beats: pd.DataFrame, stretches: FloatArray) -> pd.DataFrame:
+    """Return the beats outside `stretches`, with no interval across one."""
+    if not len(stretches):
+        return beats
+    kept = beats[~within(beats["time_s"].to_numpy(float), stretches)].reset_index(drop=True)
+    rr = kept["rr_s"].to_numpy(float, copy=True)
+    after = np.searchsorted(kept["time_s"].to_numpy(float), stretches[:, 0])
+    rr[after[after < len(rr)]] = np.nan
+    return kept.assign(rr_s=rr)
+
+
+def _fibrillation(chance: FloatArray, least_s: float) -> FloatArray:
+    """Return the runs of likely seconds that hold a few very likely ones."""
+    likely = runs(window_mean(chance, 1, 1) > 0.35).astype(float)
+    sure = at_least(runs(chance > 0.75).astype(float), min(least_s, len(chance)) - 1)
+    return union(likely[covered(sure, *likely.T) > 0], bridge=2)
+
+
+def _noise(beats: pd.DataFrame, chance: FloatArray) -> FloatArray:
+    """Return the seconds that look like noise, unless the patient's own beats show through."""
+    typical = beats["similarity"].to_numpy(float) > _TYPICAL
+    good, every = (_around(beats, one, len(chance), 2) for one in (typical, np.ones_like(typical)))
+    lost = (chance > 0.5) & (good <= 0.4 * every)
+    # In noise that goes on, the dominant "beat" is itself a piece of noise.
+    lost |= (chance > 0.3) & (window_mean(chance, 10, 10) > 0.8)
+    return at_least(union(runs(lost).astype(float), bridge=2), min(2, len(chance)))
+
+
+def _around(beats: pd.DataFrame, chosen: BoolArray, n_seconds: int, reach: int) -> FloatArray:
+    """Count the `chosen` beats within `reach` seconds of each second."""
+    time, start = beats["time_s"].to_numpy(float)[chosen], np.arange(n_seconds)
+    return np.searchsorted(time, start + reach + 1) - np.searchsorted(time, start - reach)
+
+
+def _gaps(recording: Recording, beats: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
+    """Return the long intervals, and how steep the signal gets in each against its two beats.
+
+    The quietest lead decides, since a beat would show in every lead. A gap too long to be a
+    pause is infinitely loud.
+    """
+    time, rr = beats["time_s"].to_numpy(float), beats["rr_s"].to_numpy(float)
+    last = np.flatnonzero(rr >= _GAP_S)
+    gaps = np.column_stack([time[last - 1], time[last]]) if len(last) else NONE
+    loudness = np.full(len(gaps), np.inf)
+    short = np.flatnonzero(lengths(gaps) <= LONGEST_PAUSE_S)
+    for part, leads, indices in excerpts(recording, gaps[short] + [-0.1, 0.1]):
+        for gap, (start, stop) in zip(short[part], indices, strict=True):
+            slope = np.abs(leads[:, start + 3 : stop] - leads[:, start : stop - 3])
+            # 25 samples hold a QRS; the next 50 its T wave, and the 25 before it its P wave.
+            beat = np.maximum(slope[:, :25].max(axis=1), slope[:, -25:].max(axis=1))
+            inside = slope[:, 75:-50].max(axis=1)
+            loudness[gap] = np.min(inside[beat > 0] / beat[beat > 0], initial=np.inf)
+    return gaps, loudness

@@ -1,0 +1,48 @@
+"""The last step: from settled beats and AF to episodes, findings and the record label."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from beatclf.arrays import FloatArray
+from beatclf.features.hrv import ratio
+from beatclf.rhythm.episodes import abrupt_tachycardia, find_episodes, tabulate
+from beatclf.rhythm.fibrillation import relabel, without_atrial_ectopy
+from beatclf.rhythm.findings import Finding, find, judge
+from beatclf.rhythm.intervals import lengths, subtract, union
+from beatclf.rhythm.rules import Rules
+from beatclf.rhythm.screening import Survey
+
+
+@dataclass(frozen=True)
+class Verdict:
+    beats: pd.DataFrame
+    episodes: pd.DataFrame
+    findings: list[Finding]
+    label: str
+    reason: str
+
+
+def conclude(
+    found: Survey,
+    af: FloatArray,
+    rules: Rules,
+    *,
+    opinion: str | None = None,
+    extra: Sequence[Finding] = (),
+) -> Verdict:
+    """`opinion` is the record model's label, and `extra` are findings from the waves' shapes."""
+    duration, unreadable = found.duration, found.unreadable
+    af = subtract(af, union(unreadable, found.vf))
+    beats = without_atrial_ectopy(found.beats, af)
+    beats = relabel(beats, abrupt_tachycardia(beats, af, rules), "N", "S")
+    given = {"af": af, "vf": found.vf, "unreadable": unreadable}
+    stretches = find_episodes(beats, given, duration, rules)
+    episodes = tabulate(stretches, {"no signal": found.dead, "noise": found.noise}, beats)
+
+    findings = [*find(beats, episodes, duration, rules), *extra]
+    if opinion == "other" and all(finding.minor for finding in findings):
+        findings.append(Finding("ATYPICAL", "the record model calls it other"))
+    readable = 100 * ratio(duration - lengths(unreadable).sum(), duration)
+    return Verdict(beats, episodes, findings, *judge(findings, len(beats), readable, rules))
