@@ -66,9 +66,9 @@ class BeatScores:
 
     @cached_property
     def without_dominant(self) -> dict[str, dict[str, Any]]:
-        """For each class that one record holds over half of, its scores without that record."""
+        """For each class after the first that one record holds most of, its scores without it."""
         found = {}
-        for label, gross in self.gross["classes"].items():
+        for label, gross in list(self.gross["classes"].items())[1:]:
             counts = {name: one["classes"][label] for name, one in self.per_record.items()}
             for name, own in counts.items():
                 if gross["beats"] / 2 < own["beats"] < gross["beats"]:

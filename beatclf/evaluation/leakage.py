@@ -40,7 +40,7 @@ def _training(path: Path) -> tuple[str, set[str]]:
         model = ModelFile.load(path)
         kind, known = model.kind, learned_from(model.manifest)
     if not known:
-        warn(f"{path}: gives no list of training records, so it may have seen these patients.")
+        warn(f"{path}: its training records are not known, so it may have seen these patients.")
     return kind, known
 
 

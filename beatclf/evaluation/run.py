@@ -152,7 +152,8 @@ def evaluate(
         if scored
     }
     if not sections:
-        raise BeatclfError(next(iter(failed.values()), _ALL_SEEN))
+        others = f" {len(failed) - 1:,} more failed too." if len(failed) > 1 else ""
+        raise BeatclfError(next(iter(failed.values()), _ALL_SEEN) + others)
     if idle:
         warn(f"not scored, for want of a reference: {_some(idle)}.")
     if emptied := [name for name in names if barred[name] and name not in sections]:

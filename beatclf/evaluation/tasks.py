@@ -1,4 +1,4 @@
-"""What can be scored. A new kind of score is one more row of TASKS."""
+"""What can be scored. A new kind of score is a row of TASKS, and a word in --score's help."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence

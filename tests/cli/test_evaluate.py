@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from beatclf.datasets.simulate import simulate
+from beatclf.evaluation.tasks import TASKS
 from beatclf.io.annotations import read_annotations, write_annotations
 
 SCRIPT = [(10, "af"), (30, "sinus"), (40, "vt"), (44, "sinus"), (50, "vf"), (55, "sinus")]
@@ -126,6 +127,11 @@ def test_a_request_that_cannot_be_met_says_why(evaluate, data, options, status, 
     result = evaluate(data, "--test", "tst", *options)
     assert (result.status, result.out) == (status, "")
     assert message in result.err
+
+
+def test_the_help_names_every_score(cli):
+    text = "".join(cli("evaluate", "--help").out.split())
+    assert all(name in text for name in TASKS)
 
 
 def test_a_missing_database_and_an_empty_folder_say_what_to_do(evaluate, tmp_path, monkeypatch):

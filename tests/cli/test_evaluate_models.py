@@ -85,13 +85,24 @@ def test_the_files_of_analyze_score_as_its_model_does(cli, evaluate, data, model
 def test_a_model_that_lists_no_training_records_is_warned_of(evaluate, data, tmp_path):
     silent = restated(tmp_path / "silent.model", **{key: [] for key in KEYS})
     result = evaluate(data / "new", "--model", silent, "--score", "runs")
-    assert "silent.model: gives no list of training records" in result.err
+    assert "silent.model: its training records are not known" in result.err
 
 
 def test_a_model_is_scored_in_its_own_classes_and_mapping(evaluate, data, tmp_path):
     own = restated(tmp_path / "own.model", class_set="nsv", mapping="bxb")
     scores = evaluate(data / "new", "--model", own, "--score", "beats").scores["beats"]
     assert (scores["classes"], scores["mapping"]) == (["N", "S", "V"], "bxb")
+
+
+def test_a_model_of_symbols_is_scored_on_its_symbols(cli, evaluate, tmp_path):
+    for seed in range(3):
+        simulate(60, fs=200, seed=seed, pac=0.25).write(tmp_path / "own" / f"r{seed}")
+    options = "--classes", "symbols", "--features", "rr", "--folds", 2, "-j", 1
+    assert cli("train", tmp_path / "own", *options, "-o", tmp_path / "s.model").status == 0
+    scores = evaluate(tmp_path / "own" / "r0", "--model", tmp_path / "s.model").scores
+    for name in ("reference-beats", "beats"):
+        assert scores[name]["gross"]["classes"]["A"]["f1"] > 0.8
+        assert scores[name]["trained_on"] == {"beat": ["r0"]}
 
 
 def test_record_labels_of_the_shipped_models_get_the_challenge_score(evaluate, data, tmp_path):
