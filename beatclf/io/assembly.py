@@ -12,12 +12,13 @@ from beatclf.arrays import FloatArray
 from beatclf.errors import BeatclfError, UsageError, warn
 from beatclf.io.choice import Lead, ecg_channels, find_leads
 from beatclf.io.contents import Contents, blank
-from beatclf.io.limits import MAX_CHANNELS, MAX_DAYS, MAX_RATE_HZ, check_limit
+from beatclf.io.limits import MAX_CHANNELS, MAX_DAYS, MAX_RATE_HZ, MAX_SAMPLES, check_limit
 from beatclf.io.names import millivolts
 from beatclf.recording import Recording
 
 # A rate from --fs that is within this fraction of the file's is the same rate, rounded.
 SAME_RATE = 0.01
+_MOST_AVERAGED = 64
 
 
 def check_rate(fs: object) -> None:
@@ -73,6 +74,7 @@ def assemble(contents: Contents, chosen: Sequence[int], name: str) -> Recording:
     check_limit("samples a second", max(rates), MAX_RATE_HZ)
     days = max(one.n_samples / rate for one, rate in zip(channels, rates, strict=True)) / 86400
     check_limit("days of signal", days, MAX_DAYS)
+    check_limit("samples in a channel", max(one.n_samples for one in channels), MAX_SAMPLES)
 
     def load(start: int, stop: int, indices: Sequence[int]) -> FloatArray:
         if all(rates[i] == fs for i in indices):
@@ -99,7 +101,7 @@ def _at_rate(contents: Contents, index: int, ratio: float, start: int, stop: int
 
     A whole multiple is averaged, as WFDB does with a frame; any other is interpolated.
     """
-    if math.isclose(ratio, each := round(ratio)):
+    if math.isclose(ratio, each := round(ratio)) and each <= _MOST_AVERAGED:
         return contents.load(start * each, stop * each, [index]).reshape(-1, each).mean(axis=1)
     last = contents.channels[index].n_samples - 1
     places = np.arange(start, stop) * ratio

@@ -1,7 +1,6 @@
 """Which channels of a file are the ECG."""
 
-from collections.abc import Sequence
-from numbers import Integral
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -9,9 +8,13 @@ from beatclf.arrays import FloatArray
 from beatclf.errors import BeatclfError, warn
 from beatclf.io import likeness
 from beatclf.io.contents import Channel, Contents
+from beatclf.io.limits import MAX_RATE_HZ
 from beatclf.io.names import is_ecg, millivolts, standard_name
 
 Lead = str | int | Sequence[str | int] | None
+
+# More unnamed ECG channels than this are more likely to be recordings or beats, one to a row.
+_MOST_LEADS = 18
 
 
 def _listing(names: Sequence[str]) -> str:
@@ -21,8 +24,11 @@ def _listing(names: Sequence[str]) -> str:
 
 def find_leads(names: Sequence[str], lead: Lead) -> list[int]:
     """Return the places in `names` of what the user asked for, by name or by number from 0."""
-    asked = [lead] if isinstance(lead, str | Integral) or not np.iterable(lead) else lead
-    return list(dict.fromkeys(_find_lead(names, one) for one in asked))  # type: ignore[union-attr]
+    asked: list[object] = []
+    for one in lead if isinstance(lead, Iterable) and not isinstance(lead, str) else [lead]:
+        listed = isinstance(one, str) and one.casefold() not in map(str.casefold, names)
+        asked += str(one).split(",") if listed else [one]
+    return list(dict.fromkeys(_find_lead(names, one) for one in asked))
 
 
 def _find_lead(names: Sequence[str], lead: object) -> int:
@@ -36,7 +42,7 @@ def _find_lead(names: Sequence[str], lead: object) -> int:
         standard = [standard_name(name) for name in names]
         if standard_name(wanted) and standard_name(wanted) in standard:
             return standard.index(standard_name(wanted))
-    if wanted.isdecimal():
+    if wanted.isdecimal() and len(wanted) < 10:
         if int(wanted) < len(names):
             return int(wanted)
     elif wanted:
@@ -56,9 +62,16 @@ def ecg_channels(contents: Contents, label: str) -> list[int]:
     unknown = [index for index in unknown if channels[index].n_samples] or unknown
     if len(channels) == len(unknown) == 1 or not any(one.n_samples for one in channels):
         return unknown or [0]
-    if looking := _by_look(contents, unknown):
+    looking = _by_look(contents, unknown)
+    if len(looking) > _MOST_LEADS:
+        raise BeatclfError(
+            f"has more than {_MOST_LEADS} unnamed channels that look like an ECG, so they may be "
+            "separate recordings. Save one to a file, or choose leads by number with --lead."
+        )
+    if looking:
         return looking
-    if len(unknown) == 1 or (unknown and all(millivolts(channels[i].unit) for i in unknown)):
+    only_voltages = len(unknown) == len(channels) and all(millivolts(c.unit) for c in channels)
+    if len(unknown) == 1 or (only_voltages and len(unknown) <= _MOST_LEADS):
         names = ", ".join(channels[index].name for index in unknown)
         warn(
             f"{label}: no channel is named as an ECG or clearly looks like one. "
@@ -75,7 +88,7 @@ def _excerpts(contents: Contents, index: int) -> list[FloatArray]:
     """Return up to five excerpts spread over a channel, since electrodes come and go."""
     channel = contents.channels[index]
     length = min(round(likeness.EXCERPT_S * _rate(channel)), channel.n_samples)
-    if _rate(channel) < likeness.MIN_RATE_HZ or not length:
+    if not likeness.MIN_RATE_HZ <= _rate(channel) <= min(MAX_RATE_HZ, length / likeness.MIN_S):
         return []
     count = min(channel.n_samples // length, 5)
     starts = [(channel.n_samples - length) * (2 * k + 1) // (2 * count) for k in range(count)]
@@ -92,6 +105,8 @@ def _by_look(contents: Contents, candidates: list[int]) -> list[int]:
     for index in candidates:
         marks = [likeness.likeness(x, _rate(channels[index])) for x in _excerpts(contents, index)]
         scores[index] = float(np.percentile(marks, 75)) if marks else 0.0
+        if sum(score >= likeness.LIKE_AN_ECG for score in scores.values()) > _MOST_LEADS:
+            return list(scores)
     best = max(scores, key=scores.__getitem__, default=None)
     if best is None or scores[best] < likeness.LIKE_AN_ECG:
         return []

@@ -60,15 +60,17 @@ def calibrate(
     digital: NDArray[np.integer], zero: float, step: float, missing: int | None, out: FloatArray
 ) -> None:
     """Write `(digital - zero) * step` to the start of `out`; NaN where `missing`, and after it."""
-    known = out[: digital.size]
-    known.reshape(digital.shape)[...] = digital
+    # NumPy converts and compares contiguous numbers several times faster than strided ones.
+    digital = np.ascontiguousarray(digital)
+    known = out[: len(digital)]
+    known[:] = digital
     # `missing` is the lowest value that the format can hold.
-    if missing is not None and known.size and known.min() == missing:
-        known[known == missing] = np.nan
+    if missing is not None and len(digital) and digital.min() == missing:
+        known[digital == missing] = np.nan
     if zero:
         known -= zero
     known *= step
-    out[digital.size :] = np.nan
+    out[len(digital) :] = np.nan
 
 
 def in_memory(channels: Sequence[Channel], columns: Sequence[NDArray[np.number]]) -> Loader:

@@ -47,6 +47,9 @@ _NOT_READ = {
     rb"PK\x03\x04": "is a zip archive or a spreadsheet. Unpack it, or save the sheet as CSV",
     rb"\xd0\xcf\x11\xe0": "is a spreadsheet. Save the sheet as CSV",
     rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ": "is compressed. Unpack it first",
+    rb"RIFF.{4}WAVE": "is a sound file. Export the ECG as EDF or CSV",
+    rb"\x80[\x02-\x05](?:\x95|[c}\]])": "is a pickle, which can run code. Save it as .npy or CSV",
+    rb'\s*(?:\[\s*)?\{\s*"': "is JSON. Export the ECG as CSV, one sample a row",
     rb"\x89HDF": "is an HDF5 file. Export the ECG as CSV, EDF or a NumPy array",
     rb".{16}SCPECG|.{22}SCPECG": "is SCP-ECG. Export it as DICOM, HL7 aECG or EDF",
     rb"version https://git-lfs": "is a Git LFS pointer. Fetch the file itself with `git lfs pull`",
@@ -72,4 +75,7 @@ def format_of(path: Path) -> Format:
     for magic, cause in _NOT_READ.items():
         if suffix != ".npz" and re.match(magic, head, re.S):
             raise BeatclfError(f"{cause}.")
+    # Loggers also give this suffix to text.
+    if suffix == ".ecg" and b"\0" not in head:
+        return FORMATS["text"]
     return FORMATS[SUFFIXES.get(suffix, "text")]

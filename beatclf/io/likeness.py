@@ -5,6 +5,7 @@ import numpy as np
 from beatclf.arrays import FloatArray
 
 EXCERPT_S = 10.0
+MIN_S = 3.0
 MIN_RATE_HZ = 40.0
 # Of `likeness`, and of the correlation between the QRS energy of two leads of one heart.
 LIKE_AN_ECG = 0.5
@@ -38,7 +39,7 @@ def likeness(signal: FloatArray, fs: float) -> float:
     """
     values = np.unique(signal[np.isfinite(signal)])
     # Markers and status flags take a few values; counters and clocks never turn back.
-    if len(values) < 8 or len(signal) < 2 * fs or np.mean(np.diff(signal) < 0) < 0.02:
+    if len(values) < 8 or np.mean(np.diff(signal) < 0) < 0.02:
         return 0.0
     band = qrs_band(signal, fs)
     power, half = energy(band, fs), round(0.2 * fs)

@@ -4,7 +4,10 @@ from beatclf.errors import BeatclfError
 
 MAX_CHANNELS = 4096
 MAX_RATE_HZ = 100_000
+# A lower rate from the text of a table is taken for a misunderstanding.
+MIN_RATE_HZ = 20
 MAX_DAYS = 100
+MAX_SAMPLES = 10**10
 MAX_HEADER_BYTES = 16 * 2**20
 MAX_SEGMENTS = 100_000
 # For the formats that are loaded whole.

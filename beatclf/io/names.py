@@ -14,19 +14,27 @@ _STANDARD = {lead.lower(): lead for lead in STANDARD_LEADS} | {
     "di": "I",
     "dii": "II",
     "diii": "III",
+    "lara": "I",
+    "llra": "II",
+    "llla": "III",
 }
 _ECG_WORD = r"ecg|ekg|[eé]le[ck]tro[ck]ardio[^\W_]*|экг|心电图?|心電[図圖]?|심전도"
-_LEAD_WORD = r"lead|ableitung|d[eé]rivation|derivaci[oó]n|derivazione|deriva[cç][aã]o|afleiding"
+_LEAD_WORD = (
+    r"lead|ableitung|d[eé]rivation|derivaci[oó]n|derivazione|deriva[cç][aã]o|afleiding|a[fv]ledning"
+    r"|odprowadzenie|kytkentä|отведение|导联|導程|誘導|リード|유도"
+)
 _FILLER = re.compile(rf"{_ECG_WORD}|{_LEAD_WORD}|mdc|einthoven|\b(?:ref|[munμ]v)\b")
 _OTHER_LEAD = re.compile(
-    r"v|d[1-3]|v[7-9]|v[1-9]r|v[xyz]|-avr|mcl[1-6]?|c[mcs][1-6]|mv[1-6]|modv[1-6]|[ae]s|ai"
+    r"v|d[1-3]|v[7-9]|v[1-9]r|v[xyz]|avr|mcl[1-6]?|c[mcs][1-6]|m[lv][1-6]|modv[1-6]|[ae]s|ai"
 )
+# Electrodes of the 10-20 system. C3 and C4 on their own may be chest leads.
+_EEG = re.compile(r"(?:[fp][34]|f[78]|o[12]|t[3-8]|e[12]|c[34](?=.))(?:[am][12]|[fcpot]\d|le|avg)?")
 _ECG = re.compile(rf"{_ECG_WORD}|\b(?:{_LEAD_WORD})\b")
 # What devices compute from an ECG or log beside it, often under a name with "ECG" in it.
 _ABOUT_ECG = re.compile(
     r"\b(?:hrv?|rri?|ibi|nn|bpm|rate|heartrate|pulse|peaks?|rpeaks?|onsets?|offsets?|phase|quality"
     r"|status|off|id|labels?|class|annotations?|markers?|events?|flags?|edr|resp[a-z]*"
-    r"|impedance|time|timestamps?|gain|fs|frequency)\b"
+    r"|impedance|time|timestamps?|gain|fs|frequency|index|idx|counter|valid[a-z]*|sqi|contact)\b"
 )
 _NOT_ECG = re.compile(
     r"\b(?:e[eomgd]g|eda|gsr|ppg|bvp|pleth[a-z]*|[sp][ap]?o2|sat|co2|etco2|abp|art|n?i?bp|pap|cvp"
@@ -37,14 +45,15 @@ _NOT_ECG = re.compile(
 )
 _MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
 _SPELLED = {"micro": "u", "mikro": "u", "milli": "m", "nano": "n", "volts": "v", "volt": "v"}
-_CYRILLIC = {"мкв": "uv", "мв": "mv", "mkv": "uv", "mcv": "uv"}
+# In Cyrillic, also as Windows-1251 looks when it is read as Windows-1252.
+_CYRILLIC = {"мкв": "uv", "ìêâ": "uv", "мв": "mv", "ìâ": "mv", "mkv": "uv", "mcv": "uv"}
 _NO_UNIT = re.compile(
     r"|-+|\?+|n/?a|none|unknown|a\.?u\.?|nu|adu|adc.*|lsb|raw|counts?|bits?|units?"
 )
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 _TIME_UNITS = {
-    "s": r"s|se[ck]s?|seg|se[cgk][ou]nd[a-z]*|с|сек|秒",
+    "s": r"s|se[ck]s?|seg|se[cgk][ou]nd[a-z]*|\u0441|сек|秒",
     "ms": r"ms|mse[ck]s?|millis|milli ?se[ck][a-z]*|мс",
     "us": r"[uμ]s|[uμ]secs?|micros|mi[ck]ro ?se[ck][a-z]*",
     "ns": r"ns|nsecs?|nanos|nano ?se[ck][a-z]*",
@@ -55,6 +64,7 @@ _TIME = re.compile(
     r"time|stamp|zeit|\b(?:ts?|tm|elapsed|clock|epoch|utc|unix|date|temps|t[ei]e?mpo|tijd|tid|czas"
     r"|aika|время)\b|時間|时间|時刻"
 )
+_RATE = re.compile(r"(?:fs|sr|sf|sfreq|srate|sampl(?:e|ing)?(?:rate|freq(?:uency)?))(?:hz)?")
 _OTHER_UNIT = re.compile(r"bpm|%|hz|mmhg|kpa|cmh2o|k?ohms?|1?/min|m?g|m/s.*|deg.*|°.*|μs|l/.*")
 
 
@@ -93,22 +103,26 @@ def is_ecg(name: str, unit: str) -> bool | None:
         return bool(named) and not (unit in SECONDS or _OTHER_UNIT.fullmatch(_fold(unit)))
     if named:
         return True
-    return False if _NOT_ECG.search(words) else None
+    return False if _NOT_ECG.search(words) or _EEG.fullmatch(_bare(name)) else None
 
 
 @lru_cache(maxsize=256)
 def millivolts(unit: str) -> float | None:
     """Return how many mV one `unit` is, or None if it is no voltage."""
     # The micro sign, also as it looks after a trip through the wrong code page.
-    text = re.sub("Âµ|Î¼|¬µ|Œº|\x83Ê|¦Ì|[æ\ufffd]+", "u", unit)
+    text = re.sub("Âµ|Î¼|¬µ|Œº|[\x83ƒ]Ê|¦Ì|¥ì|£g|[æ\ufffd]+|ì(?=V)", "u", unit)
     text = _fold(text).replace("μ", "u").replace(" ", "").strip("'\"()[]")
     for word, symbol in _SPELLED.items():
         text = text.replace(word, symbol)
     return _MILLIVOLTS.get(_CYRILLIC.get(text, text))
 
 
+def names_rate(name: str) -> bool:
+    return bool(_RATE.fullmatch(re.sub(r"[\W_]", "", name.lower())))
+
+
 def names_time(name: str) -> bool:
-    return bool(_TIME.search(_words(name))) or as_unit(name) in ("s", "ms", "us", "ns")
+    return bool(_TIME.search(_words(name))) or as_unit(name) in ("s", "ms", "us", "ns", "min")
 
 
 def as_unit(text: str) -> str | None:
@@ -126,9 +140,16 @@ def unit_in(name: str) -> str:
     """Return the unit in a name such as "ecg [uV]", "time_ms" or "microvolts", or ""."""
     bracketed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)
     for text in reversed(bracketed):
-        if unit := as_unit(text) or as_unit(re.split(r"[ ,]", text)[-1]):
+        # Steps of 4.88 uV are not uV.
+        words = [text] if re.search(r"\d[\s,]*[^\d\s,]+$", text) else [text, *text.split()[-1:]]
+        if unit := next(filter(None, map(as_unit, words)), None):
             return unit
-    last = re.split(r"[\s_/.,:-]+|(?<=[a-z]{3})(?=[A-Z][a-z])", name.strip())[-1]
+    name = re.sub(r"[(\[][^()\[\]]*[)\]]", "", name).strip() or name
+    if re.search(
+        r"(?:adu|adc|counts?|lsb|bits?|per|(?<![\w.])[\d.]*0|\d\.\d+)[\s_/]*.v$", name, re.I
+    ):
+        return ""
+    last = re.split(r"[\s_/.,:-]+|(?<=[a-z]{3})(?=[A-Z][a-z]|[mu]V$)", name)[-1]
     unit = as_unit(last) or ""
     # A bare V is the chest lead of a bedside monitor, unless it follows a word such as "voltage".
     if last.lower() == "v" and not re.search("volt|amplitud|signal|value", name, re.IGNORECASE):

@@ -1,9 +1,11 @@
 """NumPy arrays: one in a .npy file, or several by name in a .npz file. Pickles are never loaded."""
 
+import lzma
 import math
 import warnings
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from tokenize import TokenError
 from typing import IO, Any
@@ -20,6 +22,7 @@ from beatclf.io.variables import from_variables
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
+    lzma.LZMAError,
     TokenError,
     EOFError,
     OverflowError,
@@ -30,7 +33,20 @@ _DAMAGE = (
 )
 
 
+def written_by_us(path: Path) -> bool:
+    """Return whether an archive holds results, such as the beats that `segment` cuts."""
+    with (
+        suppress(OSError, KeyError, *_DAMAGE),
+        zipfile.ZipFile(path) as archive,
+        archive.open("format.npy") as member,
+    ):
+        return "beatclf-".encode("utf-32-le") in member.read(1024)
+    return False
+
+
 def read_numpy(path: Path) -> Contents:
+    if written_by_us(path):
+        raise BeatclfError("holds beats that beatclf has cut out. Give the recording instead.")
     variables: dict[str, NDArray[Any]] = {}
     problems: list[str] = []
     try:

@@ -1,11 +1,12 @@
 """The sampling rate and the gaps that a column of time stamps or a sample counter gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from beatclf.arrays import FloatArray, IntArray
+from beatclf.io.limits import MAX_DAYS
 
 # Stamps looked at on either side of a jump, to tell a gap from a stamp that is only late.
 _CONTEXT = 200
@@ -111,6 +112,13 @@ def from_stamps(stamps: FloatArray) -> Timing | None:
         setbacks=setbacks,
         drift=max(float(spread[1] - spread[0]) - 4 * jitter, 0.0),
     )
+
+
+def without_resets(timing: Timing, fs: float) -> Timing:
+    """Take a jump of months for a clock that was set, as from 1970 to today, and not for a gap."""
+    gaps = timing.lost < MAX_DAYS * 86400 * fs / 2
+    resets = timing.setbacks + int((~gaps).sum())
+    return replace(timing, rows=timing.rows[gaps], lost=timing.lost[gaps], setbacks=resets)
 
 
 def from_counter(counter: FloatArray) -> Timing:

@@ -12,9 +12,10 @@ from beatclf.errors import BeatclfError
 from beatclf.io.columns import Column, from_columns
 from beatclf.io.contents import Contents
 from beatclf.io.limits import MAX_CHANNELS, check_limit
-from beatclf.io.names import SECONDS, as_unit, is_ecg, names_time, unit_in
+from beatclf.io.names import SECONDS, as_unit, is_ecg, names_rate, names_time, unit_in
 
-_RATE = re.compile(r"fs|sr|sf|s?freq|frequency|hz|s?rate|sampl(e|ing)?(rate|freq(uency)?)(hz)?")
+# On its own, a number under one of these names is the rate too.
+_RATES = ("freq", "frequency", "hz", "rate")
 _NAMES = re.compile(r"labels?|(lead|channel|ch|sig|signal)(s|names?|labels?)")
 
 
@@ -40,7 +41,7 @@ def _rate(variables: Mapping[str, NDArray[Any]]) -> float | None:
     unit = as_unit("".join(_texts(variables, "isiunits")))
     if "isi" in numbers and unit in SECONDS:
         return 1 / numbers["isi"] / SECONDS[unit]
-    rates = {rate for name, rate in numbers.items() if _RATE.fullmatch(name)}
+    rates = {rate for name, rate in numbers.items() if names_rate(name) or name in _RATES}
     return rates.pop() if len(rates) == 1 else None
 
 

@@ -125,6 +125,9 @@ def _seconds(stamp: re.Match[str]) -> float:
     # Some loggers put a colon before the milliseconds.
     for part in re.sub(r":(?=\d{3}$)", ".", stamp["clock"]).replace(",", ".").split(":"):
         total = total * 60 + float(part)
+    # Beside a date, 12:30 is hours and minutes: a spreadsheet has hidden the seconds.
+    if re.fullmatch(r"\d+:\d+", stamp["clock"]) and (stamp["before"] or stamp["half"]):
+        total *= 60
     if stamp["half"]:
         total = total % 43200 + (43200 if stamp["half"].lower() == "pm" else 0)
     return total + 86400 * float(stamp["days"] or 0)

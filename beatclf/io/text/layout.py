@@ -1,14 +1,15 @@
-"""The shape of a text table, from its first lines: separator, columns, and where the data starts."""
+"""The shape of a text table, from its first lines: separator, columns, and the first row."""
 
 import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from beatclf.errors import BeatclfError
 from beatclf.io.limits import MAX_CHANNELS, check_limit
+from beatclf.io.names import is_ecg, millivolts, names_time
 from beatclf.io.text.cells import PADDING, Style, kind_of, plain
 
 # A separator that no file has, for a table of one column.
@@ -28,6 +29,7 @@ class Layout:
     kinds: list[str]
     styles: list[Style | None]
     rows: list[list[str]]
+    quoted: bool
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -79,7 +81,7 @@ def _has_decimal_commas(rows: Sequence[list[str]], column: int) -> bool:
         return False
     if any("." in a and not re.fullmatch(r"-?\d{1,3}(\.\d{3})+", a) for a, _ in pairs):
         return False
-    rising = [float(b[0]) - float(a[0]) for a, b in zip(pairs, pairs[1:], strict=False)]
+    rising = [float(b[0]) - float(a[0]) for a, b in pairwise(pairs)]
     if rising.count(1) > len(rising) / 2:
         return False
     # No integer is written 05 or -0; and a flag does not take every digit.
@@ -98,7 +100,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
     budget = max(min(1500, 10**5 // max(len(body[-1]), 1)), 10) if body else 10
     sample = _spread(body, budget)
     rows = [split(line, separator) for line in sample]
-    if separator == ",":
+    if separator == "," and not _header_fits(texts, rows):
         widths = Counter(map(len, rows))
         usual = [row for row in rows if "text" not in map(kind_of, row[:4])]
         if widths.most_common(1)[0][0] <= 2 and (
@@ -145,7 +147,27 @@ def find_layout(lines: Sequence[str]) -> Layout:
         [line for _, line in filled[:place]],
         kinds,
         [Style.of([cell for kind, cell in column if kind == "number"]) for column in columns],
-        [split(line, separator) for _, line in filled[place : place + 20]],
+        [split(line, separator) for _, line in filled[place : place + 40]],
+        any(line.count('"') > 1 for _, line in filled[place:]),
+    )
+
+
+def _header_fits(lines: Sequence[str], rows: Sequence[list[str]]) -> bool:
+    """Return whether the line above the numbers has a name for each cell between commas."""
+    above: list[str] = []
+    for cells in (split(line, ",") for line in lines[:200]):
+        if "number" in map(kind_of, cells[:1]):
+            break
+        above = cells
+    # "Unit,uV" and "ECG, mV" head one column.
+    named = all(kind_of(cell) == "text" for cell in above[1:]) and not millivolts(
+        "".join(above[1:])
+    )
+    return (
+        named
+        and len(above) > 1
+        and sum(len(row) == len(above) for row in rows) > 0.9 * len(rows)
+        and any(names_time(cell) or is_ecg(cell, "") for cell in above)
     )
 
 

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, time
 
@@ -11,11 +10,9 @@ from beatclf.errors import BeatclfError
 from beatclf.io.names import SECONDS, as_unit, is_ecg, millivolts, names_time, unit_in
 from beatclf.io.text.cells import PADDING, kind_of, plain, start_of
 from beatclf.io.text.layout import BLANKS, ONE_COLUMN, Layout, split
+from beatclf.io.text.rate import from_interval, stated_rate, to_rate
 
-_VALUE = r"(?<![\w.])(\d+(?:[.,;]\d+)*(?:e[-+]?\d+)?)"
-_HERTZ = r"hz|hert?[zsc]|sps|samples? ?(?:/|per) ?s|герц|гц|ヘルツ|赫|헤르츠"
-_RATE_KEY = r"sampl\w*[\s_-]*(?:rate|freq)|\b(?:fs|sr|srate|sfreq)\b|abtast|messrate|chantillonnage|muestreo|campionamento|amostragem|采样|サンプリング"
-_NOT_THE_RATE = r"filt|notch|mains|pass|cut|band|line freq|power|heart|pulse|[hl]pf"
+_HEADER_ROWS = 5
 _STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?")
 
 
@@ -33,18 +30,22 @@ class Preamble:
 
 def read_preamble(layout: Layout) -> Preamble:
     lines = [line[:100_000] for line in layout.preamble]
-    if lines and "OpenSignals" in lines[0]:
-        return _opensignals(lines)
+    for at, line in enumerate(lines[:5]):
+        if "OpenSignals Text File" in line:
+            return _opensignals(lines[at:])
     lines = [line[:20_000] for line in lines[-200:]]
     stamps = filter(None, map(_STAMP.search, lines))
     start = next((start_of(found[0]) for found in stamps), None)
     if apple := _apple_watch(lines, layout, start):
         return apple
     names, units, above = _header_rows(lines, layout)
-    fs = _stated_rate(above)
+    # A row of one rate to a column, 250,250, is not a number with a decimal comma.
+    by_cell = layout.separator in ",;"
+    texts = [" | ".join(split(line, layout.separator)) if by_cell else line for line in above]
+    fs = stated_rate(texts) or stated_rate([n for n in names if "hz" in n.lower()])
     # PhysioNet's export numbers the rows, and gives the interval as the unit of those numbers.
-    if units and (interval := re.fullmatch(r"(\d*\.\d+) ?sec", units[0])) and float(interval[1]):
-        fs, units[0] = _tidy(1 / float(interval[1])), ""
+    if units and (interval := re.fullmatch(r"(\d*[.,]\d+) ?(sec)", units[0])):
+        fs, names[0], units[0] = from_interval(*interval.groups()) or None, "sample", ""
     shared = _stated_unit(above)
     width = max(len(names), len(layout.kinds))
     names, units = names + [""] * (width - len(names)), units + [""] * (width - len(units))
@@ -53,10 +54,6 @@ def read_preamble(layout: Layout) -> Preamble:
         for name, unit in zip(names, units, strict=True)
     ]
     return Preamble(names=names, units=units, fs=fs, start=start)
-
-
-def _tidy(fs: float) -> float:
-    return float(round(fs)) if fs < 1e9 and abs(fs - round(fs)) < 2e-3 * fs else fs
 
 
 def _cells(line: str, layout: Layout) -> list[str]:
@@ -81,17 +78,24 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def _header_rows(lines: list[str], layout: Layout) -> tuple[list[str], list[str], list[str]]:
-    """Return the names, the units, and the lines that are neither."""
+    """Return the names, the units, and the lines that are not the names."""
     lines = [line for line in lines if re.search(r"\w", line)]
-    rows = [_cells(line, layout) for line in lines[-2:]]
-    width = max(map(len, layout.rows))
-    units: list[str] = []
-    if len(rows) == 2 and len(rows[0]) >= len(rows[1]) and _is_units(rows[1]):
-        units, lines = rows.pop(), lines[:-1]
-    if not rows or _stated_rate(lines[-1:]) or re.match(r"\W*units?\s*[:=,;]", lines[-1], re.I):
-        return [], units, lines
-    names = rows[-1]
     fewest = min(map(len, layout.rows))
+    last = range(len(lines) - 1, max(len(lines) - _HEADER_ROWS, 0) - 1, -1)
+    rows = {n: _cells(lines[n], layout) for n in last if not _is_setting(lines[n], layout)}
+    # Acquisition programs put rows of units, ranges or counts between the names and the samples.
+    at_units = next((n for n, row in rows.items() if n and _is_units(row)), None)
+    units = rows[at_units] if at_units else []
+    others = [n for n in rows if n != at_units]
+    if at_units and not (others and len(rows[others[0]]) >= len(units)):
+        return (units, [], lines[:-1]) if at_units == last[0] else ([], [], lines)
+    at = next((n for n in others if n >= last[0] - (at_units == last[0])), None)
+    fitting = (n for n in others if len(rows[n]) >= max(fewest, 2))
+    if at is None or all(is_ecg(name, "") is None and not unit_in(name) for name in rows[at]):
+        at = next((n for n in fitting if any(is_ecg(name, "") for name in rows[n][1:])), at)
+    if at is None:
+        return [], units, lines
+    names = rows[at]
     if (
         len(names) == fewest - 1
         and names
@@ -100,7 +104,7 @@ def _header_rows(lines: list[str], layout: Layout) -> tuple[list[str], list[str]
     ):
         # R and pandas leave the name of the index out.
         names = ["", *names]
-    elif len(names) < min(width, fewest):
+    elif len(names) < fewest:
         if len(names) > 1 and layout.separator == "," and fewest == 2 * len(names):
             raise BeatclfError(
                 f"its header names {len(names)} columns but its rows have {fewest}. "
@@ -108,7 +112,21 @@ def _header_rows(lines: list[str], layout: Layout) -> tuple[list[str], list[str]
             )
         if len(names) == 1:
             return [], units, lines
-    return names, units, lines[:-1]
+    return names, units, lines[:at] + lines[at + 1 :]
+
+
+def _is_setting(line: str, layout: Layout) -> bool:
+    """Return whether a line is a title or a setting, such as "Rate,250", rather than names."""
+    cells = _cells(line, layout)
+    if re.match(r"\W*units?\s*[:=,;]", line, re.I) and len(cells) <= 2:
+        return True
+    if len(cells) == 1 and len(re.sub(r"[(\[].*", "", cells[0]).split()) > 3:
+        return True
+    if len(cells) == 2 and re.fullmatch(r"[\d .,:/T-]{4,}", cells[1]):
+        return True
+    is_named = len(cells) >= len(layout.kinds) and any(is_ecg(cell, "") for cell in cells)
+    is_named = is_named and all(kind_of(cell) != "number" for cell in cells)
+    return not is_named and bool(stated_rate([" | ".join(cells)]))
 
 
 def _starts_with_index(layout: Layout) -> bool:
@@ -116,41 +134,13 @@ def _starts_with_index(layout: Layout) -> bool:
     return firsts[:3] in (["0", "1", "2"], ["1", "2", "3"])
 
 
-def _to_rate(text: str) -> float | None:
-    """Read 513.625, 513,625 or 1,000: no ECG has a rate of 1 Hz."""
-    with suppress(ValueError):
-        if (
-            re.fullmatch(r"\d\d?[.,]\d{3}(?:[.,]\d+)?", text)
-            and int(re.split("[.,]", text)[0]) < 30
-        ):
-            text = re.sub("[.,]", "", text, count=1)
-        rate = float(re.sub("[,;]", ".", text))
-        return rate if 0 < rate < float("inf") else None
-    return None
-
-
-def _stated_rate(lines: Sequence[str]) -> float | None:
-    """Return the rate after a word for it; failing that, the only frequency that could be one."""
-    loose = set()
-    for line in map(str.lower, map(plain, lines)):
-        line = re.sub(r"(?<=\d) (?=\d{3}\b)", "", line)
-        if found := re.search(rf"(?:{_RATE_KEY})[^\d]{{0,30}}?{_VALUE} ?(k?)", line):
-            rate = _to_rate(found[1])
-            if rate and not re.match(r"\s*(?:m?s\b|m?sec|bit)", line[found.end(1) :]):
-                return rate * 1000 if found[2] or re.search(r"khz", found[0]) else rate
-        elif not re.search(_NOT_THE_RATE, line):
-            for value, kilo in re.findall(rf"{_VALUE} ?(k?)(?:{_HERTZ})", line):
-                loose.add((_to_rate(value) or 0) * (1000 if kilo else 1))
-    loose = {rate for rate in loose if rate > 60}
-    return loose.pop() if len(loose) == 1 else None
-
-
 def _stated_unit(lines: Sequence[str]) -> str:
+    units = set()
     for line in lines:
-        found = re.search(r"\b(?:units?|einheit|unit[éà]|unidad)\W+([^\s,;]+)", line, re.I)
-        if found and millivolts(found[1]):
-            return found[1].strip(PADDING)
-    return ""
+        if found := re.search(r"\b(?:units?|einheit|unit[éà]|unidad)\W+([^\s,;]+)", line, re.I):
+            units.add(found[1].strip(PADDING))
+    voltages = {unit for unit in units if millivolts(unit)}
+    return voltages.pop() if len(voltages) == 1 else ""
 
 
 def _apple_watch(
@@ -164,7 +154,7 @@ def _apple_watch(
         return None
     rate, lead, unit = (pair[1].strip(PADDING) for pair in pairs[-3:])
     number = re.search(r"\d{3}(?:[.,;\t]\d+)?", rate)
-    if not number or millivolts(unit) != 1e-3 or as_unit(pairs[-1][0]) is not None:
+    if not number or millivolts(unit) != 1e-3 or as_unit(pairs[-1][0]) in SECONDS:
         return None
     if kind_of(rate) != "text" or _is_units(split(lines[-1], layout.separator)[:1]):
         return None
@@ -175,7 +165,7 @@ def _apple_watch(
             "is an Apple Watch export whose samples were split in two at their decimal commas, "
             "as a spreadsheet does. Use the file that the Health app wrote."
         )
-    fs = _to_rate(number[0].replace("\t", "."))
+    fs = to_rate(re.sub("[;\t]", ".", number[0])) or None
     return Preamble("Apple Watch", [lead], [unit], [True], fs, start)
 
 
@@ -193,7 +183,7 @@ def _opensignals(lines: list[str]) -> Preamble:
             # The sequence number and the digital ports come before the sensors.
             ecg += [False] * (len(columns) - len(sensors))
             ecg += [None if s == "RAW" or "CUSTOM" in s else "ECG" in s for s in sensors]
-        fs = _to_rate(str(devices[0]["sampling rate"]))
+        fs = to_rate(str(devices[0]["sampling rate"])) or None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise BeatclfError("its OpenSignals header is damaged. Export the file again.") from None
     start = start_of(f"{devices[0].get('date')} {devices[0].get('time')}")

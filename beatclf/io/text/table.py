@@ -124,6 +124,10 @@ class _Reading:
 
     def _convert(self, index: int, kind: str, texts: list[str]) -> tuple[FloatArray, BoolArray]:
         if kind == "number":
+            # A column that starts with whole numbers shows its decimal mark only later.
+            known = index < len(self.layout.styles) and self.layout.styles[index]
+            if not known and (style := Style.of(texts[:: len(texts) // 500 + 1])):
+                self.styles[index] = style
             return cells.numbers(texts, self.styles[index])
         if kind == "iso":
             first = _first_time(self.layout, index)
@@ -136,7 +140,10 @@ class _Reading:
 
 
 def _first_time(layout: Layout, index: int) -> Any:
-    return next((cells.start_of(row[index]) for row in layout.rows if len(row) > index), None)
+    row = next((row for row in layout.rows if len(row) > index), [""] * (index + 1))
+    # The date may have a column of its own, before the time.
+    dated = cells.start_of(" ".join(row[index - 1 : index + 1])) if index else None
+    return dated or cells.start_of(row[index])
 
 
 def _frames(
@@ -147,7 +154,8 @@ def _frames(
     for _ in range(layout.first):
         file.readline()
     # Alone on its line, "" is how a missing sample is written, so the quotes must be seen.
-    quoting = csv.QUOTE_NONE if layout.separator == ONE_COLUMN else csv.QUOTE_MINIMAL
+    # In a table without quotes, a stray one would swallow the rows after it.
+    quoted = layout.quoted and layout.separator != ONE_COLUMN
     with pd.read_csv(
         file,
         sep=r"\s+" if layout.separator == BLANKS else layout.separator,
@@ -156,7 +164,7 @@ def _frames(
         index_col=False,
         decimal=decimal,
         dtype=dict.fromkeys(as_text, object),
-        quoting=quoting,
+        quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
         skipinitialspace=True,
         skip_blank_lines=False,
         keep_default_na=False,
@@ -173,6 +181,7 @@ def _read(lines: list[str], opened: Callable[[], TextIO]) -> Contents:
 
     layout = find_layout(lines)
     preamble = read_preamble(layout)
+    _check_one_row_a_sample(layout, preamble)
     width = max(len(layout.kinds), len(preamble.names))
     check_limit("columns", width, MAX_CHANNELS)
     kinds = layout.kinds + ["missing"] * (width - len(layout.kinds))
@@ -212,6 +221,22 @@ def _read(lines: list[str], opened: Callable[[], TextIO]) -> Contents:
         start = _first_time(layout, index) or start
     columns = _columns(reading, preamble)
     return from_columns(preamble.format, columns, fs=preamble.fs, start=start, problems=problems)
+
+
+def _check_one_row_a_sample(layout: Layout, preamble: Preamble) -> None:
+    """Refuse a table whose leads take turns in one column: it would pass for one faster lead."""
+    for index, kind in enumerate(layout.kinds):
+        name = preamble.names[index] if index < len(preamble.names) else ""
+        if kind == "text" or re.fullmatch(
+            r"(lead|ch|chan|channel)[ _]?(id|no|number)?", name, re.I
+        ):
+            labels = [row[index] for row in layout.rows if len(row) > index]
+            period = len(set(labels))
+            if 1 < period < len(labels) - 4 and labels[period:] == labels[:-period]:
+                raise BeatclfError(
+                    f"its rows take turns between {', '.join(labels[:period]):.60}. "
+                    "Save it with one column to a lead and one row to a sample."
+                )
 
 
 def _columns(reading: _Reading, preamble: Preamble) -> list[Column]:

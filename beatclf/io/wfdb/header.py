@@ -1,11 +1,12 @@
 """The WFDB header file."""
 
 import math
+import os
 import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, time
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from beatclf.errors import BeatclfError
 from beatclf.io.encoding import decode
@@ -50,7 +51,23 @@ class Header:
 
 def header_path(record: Path) -> Path:
     """Return the header of a record, whose name may have dots in it."""
-    return record if record.suffix.lower() == ".hea" else record.parent / f"{record.name}.hea"
+    if record.suffix.lower() == ".hea":
+        return record
+    lower, upper = (record.parent / f"{record.name}{suffix}" for suffix in (".hea", ".HEA"))
+    return upper if not os.path.isfile(lower) and os.path.isfile(upper) else lower  # noqa: PTH113
+
+
+def signal_path(header: Path, name: str) -> Path | None:
+    """Return the signal file that `header` calls `name`.
+
+    A copy from another system may have lost its folder or changed its case, and people rename a
+    header and its signal file without editing the header.
+    """
+    bare = PureWindowsPath(name)
+    names = (name, bare.name, bare.name.lower(), bare.name.upper(), header.stem + bare.suffix)
+    paths = (header.parent / one for one in names)
+    # Unlike Path.is_file, this raises nothing on a name that is too long.
+    return next((path for path in paths if os.path.isfile(path) and path != header), None)  # noqa: PTH113
 
 
 def read_header(path: Path) -> Header:
@@ -60,11 +77,8 @@ def read_header(path: Path) -> Header:
     line = lines[0] if lines else ""
     try:
         # A record's name may have spaces in it; its number of signals is the first number after.
-        words = line.removeprefix(path.stem).split() if " " in path.stem else []
-        if words and line.startswith(f"{path.stem} "):
-            words = ["", *words]
-        else:
-            words = line.split()
+        spaced = " " in path.stem and line.startswith(f"{path.stem} ")
+        words = ["", *line.removeprefix(path.stem).split()] if spaced else line.split()
         n_signals, n_segments = int(words[1]), int(words[0].partition("/")[2] or 0)
         fs = _finite(re.split(r"[/(]", words[2])[0]) if len(words) > 2 else 0
         n_frames = int(words[3]) if len(words) > 3 else 0

@@ -1,5 +1,6 @@
 """A WFDB record of one segment or of many."""
 
+import os
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ import numpy as np
 from beatclf.arrays import FloatArray
 from beatclf.errors import BeatclfError
 from beatclf.io.contents import Channel, Contents, blank, calibrate, scale
-from beatclf.io.wfdb.header import Header, Signal, header_path, read_header
+from beatclf.io.wfdb.header import Header, Signal, header_path, read_header, signal_path
 from beatclf.io.wfdb.storage import Digital, SignalFile, open_signal_file
 
 _NULL = "~"
@@ -27,15 +28,6 @@ def read_wfdb(path: Path) -> Contents:
     return _read_segment(path.absolute(), header)
 
 
-def _find(header: Path, name: str) -> Path | None:
-    """Return the signal file `name`, which a copy from another system may have in another case."""
-    path = header.parent / name
-    if path.is_file():
-        return path
-    others = (other for other in header.parent.iterdir() if other.name.lower() == name.lower())
-    return next(filter(Path.is_file, others), None)
-
-
 def _read_segment(path: Path, header: Header) -> Contents:
     signals = header.signals
     groups: dict[str, list[int]] = defaultdict(list)
@@ -45,7 +37,7 @@ def _read_segment(path: Path, header: Header) -> Contents:
     # For each signal that is stored: its file, and its first column in that file's frames.
     places: dict[int, tuple[SignalFile, int]] = {}
     for name, members in groups.items():
-        if found := _find(path, name):
+        if found := signal_path(path, name):
             file = open_signal_file(found, [signals[index] for index in members])
             columns = accumulate((signals[index].per_frame for index in members), initial=0)
             places |= {i: (file, column) for i, column in zip(members, columns, strict=False)}
@@ -59,6 +51,8 @@ def _read_segment(path: Path, header: Header) -> Contents:
             damage = f"its signal file {signal.file} is missing; put it beside the header"
         elif index in places and held < claimed:
             damage = f"{signal.file} is cut short: it holds {held:,} of {claimed:,} frames"
+        elif index in places and not _is_named(places[index][0].path, signal.file):
+            damage = f"{signal.file} is missing, so {places[index][0].path.name} is read for it"
         channels.append(_channel(signal, header.fs, min(held, claimed), damage))
 
     def load(start: int, stop: int, indices: Sequence[int]) -> FloatArray:
@@ -82,6 +76,10 @@ def _read_segment(path: Path, header: Header) -> Contents:
     return Contents("WFDB", channels, load, header.start)
 
 
+def _is_named(path: Path, name: str) -> bool:
+    return name.lower().endswith(path.name.lower())
+
+
 def _channel(signal: Signal, fs: float | None, n_frames: int, damage: str = "") -> Channel:
     rate = fs * signal.per_frame if fs else None
     return Channel(signal.name, signal.unit, rate, n_frames * signal.per_frame, damage=damage)
@@ -93,12 +91,12 @@ def _join_segments(folder: Path, header: Header) -> Contents:
     channels: dict[tuple[str, int], Channel] = {}
     per_frame: dict[tuple[str, int], int] = {}
     parts: dict[str, tuple[Contents, dict[tuple[str, int], int]]] = {}
-    lost, start = [], header.start
+    lost: list[str] = []
     for name, length in header.segments:
         if name == _NULL or name in parts:
             continue
         path = header_path(folder / name)
-        if not path.is_file():
+        if not os.path.isfile(path):  # noqa: PTH113 - never raises
             lost.append(f"its segment {path.name} is missing; put it beside the header")
             continue
         try:
@@ -146,4 +144,4 @@ def _join_segments(folder: Path, header: Header) -> Contents:
         return out
 
     listed = [replace(one, damage=lost[0]) if lost else one for one in channels.values()]
-    return Contents("WFDB, multi-segment", listed, load, start)
+    return Contents("WFDB, multi-segment", listed, load, header.start)

@@ -19,13 +19,16 @@ _BLOCK = 2**16
 
 def _unpack_212(raw: bytes) -> Digital:
     count, pairs = len(raw) * 2 // 3, -(-len(raw) // 3)
-    raw = raw.ljust(3 * pairs + 1, b"\0")
-    first = np.ndarray(pairs, "<i2", raw, 0, (3,)).copy()
-    low = np.frombuffer(raw, np.uint8)[2::3]
-    out = np.empty((pairs, 2), np.int16)
-    out[:, 1] = ((first >> 4) & -256) | low
-    out[:, 0] = (first << 4) >> 4
-    return out.ravel()[:count]
+    # Each three bytes become one 32-bit word, with a sample at the top of either half.
+    word = np.ndarray(pairs, "<u4", raw.ljust(3 * pairs + 1, b"\0"), strides=(3,)).copy()
+    part = word << 12
+    part &= 0x0F000000
+    word &= 0x00FF0FFF
+    word |= part
+    word <<= 4
+    samples = word.view("<i2")
+    samples >>= 4
+    return samples[:count]
 
 
 def _ten_bit_words(raw: bytes) -> tuple[Digital, int]:
