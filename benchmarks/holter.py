@@ -9,6 +9,7 @@ import json
 import sys
 import tempfile
 from collections.abc import Iterator
+from datetime import time
 from functools import cache
 from itertools import cycle
 from pathlib import Path
@@ -73,7 +74,7 @@ def join_as_edf(stem: Path, n_samples: int) -> Path:
         )
         for lead in range(2)
     ]
-    edfio.Edf(signals).write(stem.with_suffix(".edf"))
+    edfio.Edf(signals, starttime=time(9, 30)).write(stem.with_suffix(".edf"))
     return stem.with_suffix(".edf")
 
 

@@ -13,9 +13,11 @@ from beatclf.plots.style import INK, class_look, in_order, kind_look
 from beatclf.plots.traces import Marks
 from beatclf.rhythm.intervals import of_kind
 
-# Ten seconds of one lead take about 18 kB, so this many keep a page well under 5 MB.
-MOST_TRACES = 150
+# Ten seconds of one lead take 15 kB, or 24 kB of noise, so this many keep a page under 5 MB.
+MOST_TRACES = 165
 
+# Kinds take turns at the room that is left, and the gravest have several.
+_TURNS = {"vf": 6, "vt": 3, "pause": 3, "af": 3, "svt": 2}
 _LEAD_IN_S = 2.5
 _STEADY_BEATS = 15
 _SHOWN_TO_THE_END = ("vf", "vt", "pause", "af", "svt")
@@ -51,12 +53,17 @@ def choose_examples(result: Analysis, marks: Marks, n_leads: int) -> list[Exampl
     for kind in kinds:
         rows = np.flatnonzero(marks.kind == kind)
         principal |= _principal(kind, rows, (marks.end_s - marks.start_s)[rows], rates[rows])
-        queues.append([row for row in _by_interest(rows, marks) if row not in principal])
+        queue = [row for row in _by_interest(rows, marks) if row not in principal]
+        turns = _TURNS.get(kind, 1)
+        queues += [queue[turn::turns] for turn in range(turns)]
+    chosen = {row: _episode(result, row, why) for row, why in principal.items()}
     others = _rates(result) + _beats(result, marks)
-    room = max(MOST_TRACES // n_leads - 2 * len(principal) - len(others), len(kinds))
-    spare = [row for turn in zip_longest(*queues) for row in turn if row is not None][:room]
-    chosen = sorted([*principal, *spare], key=lambda row: (kinds.index(marks.kind[row]), row))
-    return [_episode(result, row, principal.get(row)) for row in chosen] + others
+    taken = sum(len(example.rows) for example in [*chosen.values(), *others])
+    spare = [row for turn in zip_longest(*queues) for row in turn if row is not None]
+    for row in spare[: max(MOST_TRACES // n_leads - taken, 0)]:
+        chosen[row] = _episode(result, row, None)
+    order = sorted(chosen, key=lambda row: (kinds.index(marks.kind[row]), row))
+    return [chosen[row] for row in order] + others
 
 
 def every_episode(result: Analysis) -> list[Example]:

@@ -95,7 +95,7 @@ def _headline(result: Analysis) -> str:
     if not codes:
         counts, ectopy = result.summary["beats"]["counts"], {"PVC": "V", "PAC": "S"}
         codes = [max(result.findings, key=lambda code: counts.get(ectopy.get(code), 0))]
-    return " · ".join(FINDINGS.get(code, code) for code in codes[:2])
+    return " · ".join(FINDINGS.get(code, code) for code in codes[: 1 if "VF" in codes else 2])
 
 
 def _first_row(example: Example, n_rows: int) -> int:

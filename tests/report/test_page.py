@@ -75,7 +75,10 @@ def test_the_headline_is_the_weightiest_finding_and_not_the_first(strip):
 
 
 def test_a_day_full_of_episodes_stays_under_5_mb(holter):
-    day = repeated(holter, 262)
+    # Loud noise on three leads is the most that a strip can cost.
+    noise = np.random.default_rng(0).normal(size=(330_000, 3))
+    recording = beatclf.Recording.from_array(noise, 1000, calibrated=True)
+    day = repeated(replace(holter, recording=recording), 262)
     assert len(day.episodes) > 1000
     assert len(render(day).encode()) < 5e6
 
