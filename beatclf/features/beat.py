@@ -15,6 +15,7 @@ from beatclf.features.gmm import gmm_features
 from beatclf.features.hos import hos_features
 from beatclf.features.rr import rr_features
 from beatclf.features.shape import family_features, shape_features
+from beatclf.features.wave import wave_features
 
 FAMILIES: dict[str, Callable[[LeadView], Columns]] = {
     "rr": rr_features,
@@ -23,6 +24,7 @@ FAMILIES: dict[str, Callable[[LeadView], Columns]] = {
     "shape": shape_features,
     "family": family_features,
     "p-wave": atrial_features,
+    "wave": wave_features,
 }
 
 

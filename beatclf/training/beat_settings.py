@@ -31,6 +31,7 @@ class Settings:
     options: dict[str, Any] = field(default_factory=dict)
     balance: str = "weights"
     copies: int = 0
+    rhythms: int = 0
     noise: str | None = None
     calibrate: bool = False
     keep_folds: bool = False
@@ -49,10 +50,10 @@ class Settings:
             "name at least one feature family.": not self.features,
             f"folds must be 2 or more, not {self.folds}.": self.folds is not None
             and self.folds < 2,
-            f"copies cannot be negative: {self.copies}.": self.copies < 0,
+            "copies and rhythms cannot be negative.": min(self.copies, self.rhythms) < 0,
             f"the seed must be from 0 to 2**31 - 1, not {self.seed}.": not 0 <= self.seed < 2**31,
-            "folds, copies and calibrate need the subject scheme.": self.scheme == "class"
-            and bool(self.folds or self.copies or self.calibrate),
+            "folds, copies, rhythms and calibrate need the subject scheme.": self.scheme == "class"
+            and bool(self.folds or self.copies or self.rhythms or self.calibrate),
             "SMOTE makes beats without neighbours, so the sequence estimator cannot use it.": (
                 self.estimator == SEQUENCE and self.balance.startswith("smote")
             ),

@@ -76,13 +76,13 @@ def examples_of(path: Path, settings: Settings) -> list[Example]:
 
 
 def noise_records(settings: Settings) -> list[Recording]:
-    """Return the records of pure noise: those of the `noise` database that have no annotations."""
+    """Return pure noise: the first signal of each record of `noise` that has no annotations."""
     if settings.noise is None:
         return []
     paths = [p for p in records(settings.noise) if not beside(p, settings.annotator).is_file()]
     if not paths:
         raise BeatclfError(f"{settings.noise}: has no record without annotations to use as noise.")
-    return [read(beside(path, "hea")) for path in paths]
+    return [read(beside(path, "hea"), lead=0) for path in paths]
 
 
 def _examples(

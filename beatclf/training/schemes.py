@@ -64,8 +64,8 @@ def grouped_folds(
         loads[owner[path]] = loads.get(owner[path], 0) + own
     if len(loads) < 2:
         raise BeatclfError(
-            f"{data[0].parent}: all its records are of one patient ({patient(data[0])}), so none is "
-            "left to score on. Add records, or use --scheme class."
+            f"{data[0].parent}: all its records are of one patient ({patient(data[0])}), so none "
+            "is left to score on. Add records, or use --scheme class."
         )
     total = np.maximum(sum(loads.values()), 1)
     held = np.zeros((min(n_folds, len(loads)), len(classes)))
