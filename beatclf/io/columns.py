@@ -51,7 +51,7 @@ def _role(column: Column) -> str:
     if by_one and column.unit not in SECONDS and _unix_unit(values[0]) is None:
         return "counter"
     # A clock may tick seldom or run from the newest row to the oldest, but does not wander.
-    if named and (rises or ups + downs > 20 * min(ups, downs) or column.unit in SECONDS):
+    if named and (rises or ups + downs >= 20 * min(ups, downs) or column.unit in SECONDS):
         return "time"
     if not rises or (is_ecg(column.name, column.unit) and downs > ups / 100):
         return "signal"

@@ -60,6 +60,48 @@ def _anchors(stamps: FloatArray) -> tuple[IntArray, FloatArray]:
     return (np.delete(rows, wrong), np.delete(times, wrong)) if len(wrong) else (rows, times)
 
 
+@dataclass(frozen=True)
+class _Clock:
+    """A first estimate of the period. A step longer than it by `threshold` may be a gap.
+
+    `noise` is how far the stamps stray on a computer's clock, which runs late and catches up.
+    """
+
+    period: float
+    jitter: float
+    threshold: float
+    noise: float = 0.0
+
+
+def _steady_clock(steps: FloatArray, counts: IntArray) -> _Clock:
+    """Study stamps that never catch up, as those of a device's own clock."""
+    each = steps / counts
+    low, middle, high = np.percentile(each, [10, 50, 90])
+    usual = np.abs(each - middle) <= max(3 * (high - low), 0.55 * middle)
+    long = each[each > 1.55 * middle] / middle
+    reach = 0.0
+    if len(long) >= 5 and np.mean(np.abs(long - np.round(long)) < 0.15) > 0.9:
+        # Steps of two periods are dropped samples, unless they come as regularly as rounding does.
+        spacing = np.diff(np.flatnonzero(np.round(each / middle) == 2))
+        regular = len(spacing) >= 4 and np.ptp(np.percentile(spacing, [10, 90])) <= 2
+        reach = 1.1 * middle if regular else 0.0
+        usual = np.abs(each - middle) <= (reach or 0.55 * middle)
+    period = steps[usual].sum() / counts[usual].sum()
+    jitter = float(np.percentile(np.abs(steps - period * counts)[usual], 90)) if usual.any() else 0
+    return _Clock(period, jitter, max(0.6 * period, 2 * jitter, reach))
+
+
+def _hurried_clock(rows: IntArray, times: FloatArray, context: int) -> _Clock:
+    """Study stamps that run late and catch up, so that only long stretches show the period."""
+    lag = max(min(2 * context, len(rows) // 8), 1)
+    starts = np.linspace(0, len(rows) - lag - 1, 200).astype(int)
+    period = np.median((times[starts + lag] - times[starts]) / (rows[starts + lag] - rows[starts]))
+    windows = starts[:, None] + np.arange(lag + 1)
+    late = times[windows] - period * rows[windows]
+    noise = float(np.median(np.ptp(np.percentile(late, [2, 98], axis=1), axis=0)))
+    return _Clock(float(period), noise / 2, max(0.6 * period, noise / 2), noise)
+
+
 def from_stamps(stamps: FloatArray) -> Timing | None:
     """Fit even sampling with gaps to stamps that may be rounded, jittery, shared or missing."""
     rows, times = _anchors(stamps)
@@ -67,50 +109,55 @@ def from_stamps(stamps: FloatArray) -> Timing | None:
         return None
     steps, counts = np.diff(times), np.diff(rows)
     each = _some(steps) / _some(counts)
-    low, middle, high = np.percentile(each, [10, 50, 90])
-    reach = max(3 * (high - low), 1.01 * middle if each.min() <= 0 else 0.55 * middle)
-    usual = np.abs(each - middle) <= reach
-    period = _some(steps)[usual].sum() / _some(counts)[usual].sum() if usual.any() else 0
+    middle = np.median(each)
+    context = max(int(_CONTEXT / np.median(_some(counts))), 5)
+    hurried = np.mean((each < 0.45 * middle) & (each > -100 * middle)) > 0.001 or not middle > 0
+    clock = (
+        _hurried_clock(rows, times, context)
+        if hurried
+        else _steady_clock(_some(steps), _some(counts))
+    )
+    period = clock.period
     if not period > 0:
         return None
-    excess = steps - period * counts
-    jitter = float(np.percentile(np.abs(_some(excess)), 90))
-    # Rounding can move a stamp by a whole period, which the next ones then take back.
-    threshold = max(0.6 * period, 2 * jitter, 1.1 * period if each.min() == 0 else 0)
 
     def lateness(start: int, stop: int) -> FloatArray:
         return times[start:stop] - period * rows[start:stop]
 
-    edges, setbacks = [0], 0
-    context = max(int(_CONTEXT / np.median(_some(counts))), 5)
-    for at in np.flatnonzero((excess > threshold) | (steps < -20 * threshold)) + 1:
-        if steps[at - 1] < 0:
-            setbacks += 1
-            edges.append(at)
-            continue
-        before = np.median(lateness(max(at - context, edges[-1]), at))
-        if lateness(at, at + context).min() - before > period / 2:
-            edges.append(at)
+    excess = steps - period * counts
+    resets = steps < -20 * clock.threshold
+    rough = hurried or np.ptp(counts) > 0
+    catches_up = rough or bool(((excess < -clock.threshold) & ~resets).any())
+    edges = [0]
+    for at in (np.flatnonzero((excess > clock.threshold) | resets) + 1).tolist():
+        if catches_up and not resets[at - 1]:
+            # After a gap every stamp is late. After a delay the next ones take it back.
+            before = np.median(lateness(max(at - context, edges[-1]), at))
+            if not lateness(at, at + context).min() - before > (period + clock.noise) / 2:
+                continue
+        edges.append(at)
     firsts, lasts = np.array(edges), np.array([*edges[1:], len(rows)]) - 1
     counted = (rows[lasts] - rows[firsts]).sum()
     period = (times[lasts] - times[firsts]).sum() / counted if counted else 0
     if not period > 0:
         return None
-    lost = [
-        np.median(lateness(at, min(at + context, stop)))
-        - np.median(lateness(max(at - context, start), at))
-        for (start, at), (_, stop) in pairwise(pairwise([*edges, len(rows)]))
-    ]
+    lost = steps[lasts[:-1]] - period * counts[lasts[:-1]]
+    if rough or clock.jitter > period / 10:
+        lost[:] = [
+            np.median(lateness(at, min(at + context, stop)))
+            - np.median(lateness(max(at - context, start), at))
+            for (start, at), (_, stop) in pairwise(pairwise([*edges, len(rows)]))
+        ]
     longest = np.argmax(lasts - firsts)
     probe = np.linspace(firsts[longest], lasts[longest], 1000).astype(int)
     spread = np.percentile(times[probe] - period * rows[probe], [2, 98])
     return Timing(
         period=float(period),
-        error=max(2 * jitter, 1e-6 * period) * len(edges) / counted,
+        error=max(2 * clock.jitter, 1e-6 * period) * len(edges) / counted,
         rows=rows[firsts[1:]],
-        lost=np.maximum(np.round(np.array(lost) / period), 0),
-        setbacks=setbacks,
-        drift=max(float(spread[1] - spread[0]) - 4 * jitter, 0.0),
+        lost=np.maximum(np.round(lost / period), 0),
+        setbacks=int(resets.sum()),
+        drift=max(float(spread[1] - spread[0]) - 4 * clock.jitter, 0.0),
     )
 
 

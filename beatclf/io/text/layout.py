@@ -81,7 +81,7 @@ def _has_decimal_commas(rows: Sequence[list[str]], column: int) -> bool:
         return False
     if any("." in a and not re.fullmatch(r"-?\d{1,3}(\.\d{3})+", a) for a, _ in pairs):
         return False
-    rising = [float(b[0]) - float(a[0]) for a, b in pairwise(pairs)]
+    rising = [float(plain(b[0])) - float(plain(a[0])) for a, b in pairwise(pairs)]
     if rising.count(1) > len(rising) / 2:
         return False
     # No integer is written 05 or -0; and a flag does not take every digit.
@@ -92,6 +92,9 @@ def _has_decimal_commas(rows: Sequence[list[str]], column: int) -> bool:
 
 def find_layout(lines: Sequence[str]) -> Layout:
     filled = [(n, line) for n, line in enumerate(lines) if line.strip(_FILLER)]
+    # A spreadsheet that took each row for one cell saves it in quotes.
+    if filled and all(_is_wrapped(line) for _, line in filled[-3:]):
+        filled = [(n, line.strip('"').replace('""', "")) for n, line in filled]
     texts = [line for _, line in filled if not line.lstrip().startswith("#")]
     # A preamble is a small part of a long file, and the first part of a short one.
     numeric = [line for line in texts if len(re.findall(r"[^\W\d]", line[:200])) < 4] or texts
@@ -119,8 +122,10 @@ def find_layout(lines: Sequence[str]) -> Layout:
     if "number" not in kinds:
         raise BeatclfError(
             "has no column of numbers, and is in none of the formats that beatclf reads. "
-            "Export the ECG as CSV, EDF or WFDB."
+            "Export the ECG as EDF, or as CSV with one sample a row."
         )
+
+    usual_width = sorted(map(len, rows))[len(rows) // 2]
 
     def is_data(line: str) -> bool:
         found = zip(map(kind_of, split(line, separator)), kinds, strict=False)
@@ -133,9 +138,15 @@ def find_layout(lines: Sequence[str]) -> Layout:
         return all(kind_of(cell) == "missing" for cell in split(line, separator))
 
     for place, (_, line) in enumerate(filled):
-        if is_data(line) and not (place == 0 and _numbered(split(line, separator), rows)):
+        cells = split(line, separator)
+        if is_data(line) and not (place == 0 and _numbered(cells, rows)):
             after = [is_data(text) or is_gap(text) for _, text in filled[place + 1 : place + 9]]
-            if all(after[:1]) and sum(after) >= 0.7 * len(after):
+            # A short row of numbers above the names is a count, as is AcqKnowledge's below them.
+            counts = len(cells) < usual_width and not all(after)
+            counts |= (
+                bool(place) and kinds[0] == "number" and cells[:1] == [""] and _is_count(cells[1:])
+            )
+            if all(after[:1]) and sum(after) >= 0.7 * len(after) and not counts:
                 break
     else:
         raise BeatclfError("has no rows of numbers. Export the ECG as a table, one sample a row.")
@@ -150,6 +161,10 @@ def find_layout(lines: Sequence[str]) -> Layout:
         [split(line, separator) for _, line in filled[place : place + 40]],
         any(line.count('"') > 1 for _, line in filled[place:]),
     )
+
+
+def _is_wrapped(line: str) -> bool:
+    return bool(re.fullmatch(r'"[^"]*"', line)) and kind_of(line.strip(PADDING)) == "text"
 
 
 def _header_fits(lines: Sequence[str], rows: Sequence[list[str]]) -> bool:
@@ -176,6 +191,10 @@ def _only_some_have_commas(rows: Sequence[list[str]]) -> bool:
     pairs = [row for row in rows if len(row) > 1]
     grouped = re.compile(r"-?[1-9]\d?,\d{3}(?:\.\d+)?")
     return 0 < len(pairs) < len(rows) and all(grouped.fullmatch(",".join(row)) for row in pairs)
+
+
+def _is_count(cells: list[str]) -> bool:
+    return len(set(cells)) == 1 and cells[0].isdecimal() and len(cells[0]) > 3
 
 
 def _kind(kinds: list[str]) -> str:

@@ -5,9 +5,18 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, time
+from itertools import pairwise
 
 from beatclf.errors import BeatclfError
-from beatclf.io.names import SECONDS, as_unit, is_ecg, millivolts, names_time, unit_in
+from beatclf.io.names import (
+    SECONDS,
+    as_unit,
+    is_ecg,
+    millivolts,
+    names_time,
+    standard_name,
+    unit_in,
+)
 from beatclf.io.text.cells import PADDING, kind_of, plain, start_of
 from beatclf.io.text.layout import BLANKS, ONE_COLUMN, Layout, split
 from beatclf.io.text.rate import from_interval, stated_rate, to_rate
@@ -79,7 +88,7 @@ def _is_units(cells: list[str]) -> bool:
 
 def _header_rows(lines: list[str], layout: Layout) -> tuple[list[str], list[str], list[str]]:
     """Return the names, the units, and the lines that are not the names."""
-    lines = [line for line in lines if re.search(r"\w", line)]
+    lines = [line for line in lines if re.search(r"[^\W\d]|^\W*0\b", line)]
     fewest = min(map(len, layout.rows))
     last = range(len(lines) - 1, max(len(lines) - _HEADER_ROWS, 0) - 1, -1)
     rows = {n: _cells(lines[n], layout) for n in last if not _is_setting(lines[n], layout)}
@@ -96,12 +105,7 @@ def _header_rows(lines: list[str], layout: Layout) -> tuple[list[str], list[str]
     if at is None:
         return [], units, lines
     names = rows[at]
-    if (
-        len(names) == fewest - 1
-        and names
-        and not names_time(names[0])
-        and _starts_with_index(layout)
-    ):
+    if names and len(names) == fewest - 1 and _starts_with_index(layout, names[0]):
         # R and pandas leave the name of the index out.
         names = ["", *names]
     elif len(names) < fewest:
@@ -129,9 +133,12 @@ def _is_setting(line: str, layout: Layout) -> bool:
     return not is_named and bool(stated_rate([" | ".join(cells)]))
 
 
-def _starts_with_index(layout: Layout) -> bool:
-    firsts = [row[0] for row in layout.rows if row]
-    return firsts[:3] in (["0", "1", "2"], ["1", "2", "3"])
+def _starts_with_index(layout: Layout, first_name: str) -> bool:
+    """Return whether the rows are numbered, and the first name suits the column after that."""
+    numbers, cells = zip(*(row[:2] for row in layout.rows[:9]), strict=True)
+    rising = all((len(a), a) < (len(b), b) for a, b in pairwise(cells[1:]))
+    counts = numbers[:3] in (("0", "1", "2"), ("1", "2", "3"))
+    return counts and (rising or not names_time(first_name))
 
 
 def _stated_unit(lines: Sequence[str]) -> str:
@@ -153,8 +160,10 @@ def _apple_watch(
     if any(len(pair) != 2 for pair in pairs[-3:]):
         return None
     rate, lead, unit = (pair[1].strip(PADDING) for pair in pairs[-3:])
-    number = re.search(r"\d{3}(?:[.,;\t]\d+)?", rate)
-    if not number or millivolts(unit) != 1e-3 or as_unit(pairs[-1][0]) in SECONDS:
+    number = re.search(r"(?<![\d.,])\d{3}(?:[.,;\t]\d+)?(?!\d)", rate)
+    if not number or not millivolts(unit) or as_unit(pairs[-1][0]) in SECONDS:
+        return None
+    if not (re.search(r"(?<![A-Z])I$", lead) or any("Watch" in line for line in lines)):
         return None
     if kind_of(rate) != "text" or _is_units(split(lines[-1], layout.separator)[:1]):
         return None
@@ -166,7 +175,9 @@ def _apple_watch(
             "as a spreadsheet does. Use the file that the Health app wrote."
         )
     fs = to_rate(re.sub("[;\t]", ".", number[0])) or None
-    return Preamble("Apple Watch", [lead], [unit], [True], fs, start)
+    # Other watches have copied the layout, in mV. All of them record lead I.
+    format = "Apple Watch" if millivolts(unit) == 1e-3 else Preamble.format
+    return Preamble(format, [lead if standard_name(lead) else "Lead I"], [unit], [True], fs, start)
 
 
 def _opensignals(lines: list[str]) -> Preamble:

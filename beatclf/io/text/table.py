@@ -73,6 +73,8 @@ def _turn(text: str) -> str:
     longest = max(map(len, lines))
     long = [line for line in lines if len(line) > longest / 20]
     check_limit("channels", len(long), MAX_CHANNELS)
+    if re.search(r'\w[^\[]*[,;]"?\[', long[-1][:2000]):
+        raise BeatclfError("holds whole recordings in cells. Save one, with one sample a row.")
     separator = choose_separator([long[-1][:2000]])
     rows = [split(line, separator) for line in long]
     width = max(map(len, rows))
@@ -109,7 +111,8 @@ class _Reading:
                 # A repeated header or a footer is not a sample.
                 empty &= blank | wrong
                 words |= wrong
-                if wrong.any():
+                # A column that is mostly empty may hold notes.
+                if wrong.any() and self.layout.kinds[index : index + 1] not in ([], ["missing"]):
                     at = int(wrong.argmax())
                     self.wrong.append((int(wrong.sum()), self.n_rows + at, texts[at]))
             self.parts.setdefault(index, []).append(values)
@@ -219,8 +222,14 @@ def _read(lines: list[str], opened: Callable[[], TextIO]) -> Contents:
     start = preamble.start
     for index in stamped[:1]:
         start = _first_time(layout, index) or start
-    columns = _columns(reading, preamble)
-    return from_columns(preamble.format, columns, fs=preamble.fs, start=start, problems=problems)
+    columns = _columns(reading, preamble, problems)
+    return from_columns(
+        preamble.format,
+        columns,
+        fs=preamble.fs,
+        start=start,
+        problems=list(dict.fromkeys(problems)),
+    )
 
 
 def _check_one_row_a_sample(layout: Layout, preamble: Preamble) -> None:
@@ -239,7 +248,7 @@ def _check_one_row_a_sample(layout: Layout, preamble: Preamble) -> None:
                 )
 
 
-def _columns(reading: _Reading, preamble: Preamble) -> list[Column]:
+def _columns(reading: _Reading, preamble: Preamble, problems: list[str]) -> list[Column]:
     if not reading.n_rows:
         raise BeatclfError("has no rows of numbers. Export the ECG as a table, one sample a row.")
     empty = np.concatenate(reading.empty)
@@ -257,7 +266,11 @@ def _columns(reading: _Reading, preamble: Preamble) -> list[Column]:
         values = values[~empty] if empty.any() else values
         if kind != "number":
             columns.append(Column("time", "s", values))
-        elif not np.isnan(values).all():
+        elif not (held := int(np.count_nonzero(~np.isnan(values)))):
+            continue
+        elif index and not names.get(index) and held < len(values) / 1000:
+            problems.append(f"{held:,} row(s) have too many cells")
+        else:
             columns.append(
                 Column(names.get(index, ""), units.get(index, ""), values, ecg.get(index))
             )
