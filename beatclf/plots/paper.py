@@ -1,6 +1,7 @@
 """Strips on ECG paper, at 25 mm/s and 10 mm/mV."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ ROW_S = 10.0
 GUTTER_MM = svg.PAGE_MM - ROW_S * MM_PER_S
 LABELS_MM = 4.5
 TIMES_MM = 4.0
+
+Place = TypeVar("Place", float, FloatArray)
 
 _SQUARE_MM = 5
 _MOST_EACH_SIDE_MM = 35
@@ -109,7 +112,7 @@ def trace(
     return svg.curve(across(excerpt.time_s[kept] - start_s), y, colour=INK, width=0.25)
 
 
-def across(seconds: FloatArray) -> FloatArray:
+def across(seconds: Place) -> Place:
     return GUTTER_MM + seconds * MM_PER_S
 
 
@@ -117,10 +120,10 @@ def beat_labels(marks: Marks, start_s: float, y: float) -> list[str]:
     """Return each beat's class above it, and between beats their interval in ms."""
     parts = []
     for beat in marks.beats_between(start_s, start_s + ROW_S):
-        x, label = across(marks.time_s[beat] - start_s), str(marks.label[beat])
+        x, label = across(float(marks.time_s[beat]) - start_s), str(marks.label[beat])
         style = "beat" if label == "N" else "beat ectopic"
         parts.append(svg.text(min(x, svg.PAGE_MM - 1), y, label, style, class_look(label).colour))
-        gap = marks.rr_s[beat] * MM_PER_S
+        gap = float(marks.rr_s[beat]) * MM_PER_S
         if gap > 7:
             middle = max(x - gap / 2, min(GUTTER_MM, x - 5))
             parts.append(svg.text(middle, y, f"{marks.rr_s[beat] * 1000:.0f}", "interval"))
@@ -149,5 +152,5 @@ def time_labels(clock: Clock, start_s: float, y: float) -> list[str]:
     stop_s = min(start_s + ROW_S - 0.4, clock.recording.duration)
     return [
         svg.text(across(tick - start_s), y, clock.time(tick), "tick middle")
-        for tick in clock.ticks(start_s, stop_s, 10 if clock.is_strip else 5)
+        for tick in clock.ticks(start_s, stop_s, 10 if clock.is_strip else 5).tolist()
     ]

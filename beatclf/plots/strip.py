@@ -9,11 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from beatclf.arrays import FloatArray
 from beatclf.errors import BeatclfError
-from beatclf.plots.style import GRID_BOLD, GRID_FINE, INK, class_look, in_order, kind_look
+from beatclf.plots.style import GRID_BOLD, GRID_FINE, INK, Look, class_look, in_order, kind_look
 from beatclf.plots.traces import Marks, excerpt, thinned
 from beatclf.recording import SPAN_S, Recording
 
@@ -21,6 +20,9 @@ _MOST_POINTS = 20_000
 _MOST_LETTERS = 100
 _PAPER_UP_TO_S = 30.0
 _PAPER_UP_TO_MV = 20.0
+
+# The start and length of each thing to mark, under its name and colour.
+_Lanes = dict[Look, list[tuple[float, float]]]
 
 
 class _NotebookFigure(Figure):
@@ -35,29 +37,33 @@ class _NotebookFigure(Figure):
 def plot_strip(
     recording: Recording, beats: pd.DataFrame, episodes: pd.DataFrame, start_s: float, stop_s: float
 ) -> Figure:
-    """Draw every lead from `start_s` to `stop_s`, with beat labels and episodes."""
+    """Draw every lead from `start_s` to `stop_s`, with beat labels, over a timeline."""
     if not (start_s < stop_s and start_s < recording.duration and stop_s > 0):
         raise BeatclfError(
             f"{recording.name}: nothing to draw from {start_s:g} s to {stop_s:g} s. "
             f"Give a start before the stop, between 0 and {recording.duration:g} s."
         )
     start_s, stop_s = max(start_s, 0), min(stop_s, recording.duration)
+    marks = Marks.of(beats, episodes)
+    shown, lanes = marks.beats_between(start_s, stop_s), _episode_lanes(marks, start_s, stop_s)
+    lettered = len(shown) <= _MOST_LETTERS
+    lanes |= {} if lettered else _beat_lanes(marks, shown)
     n_leads = len(recording.leads)
-    height = 1 + n_leads * (1.7 if n_leads <= 3 else 1.0)
-    figure = _NotebookFigure(figsize=(12, height), layout="constrained")
-    axes = figure.subplots(n_leads, sharex=True, squeeze=False)[:, 0]
+    heights = [1.7 if n_leads <= 3 else 1.0] * n_leads + [0.2 * len(lanes)] * bool(lanes)
+    figure = _NotebookFigure(figsize=(12, 1 + sum(heights)), layout="constrained")
+    axes = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     traces = _traces(recording, start_s, stop_s)
-    for ax, name, (times, values) in zip(axes, recording.leads, traces, strict=True):
+    for ax, name, (times, values) in zip(axes[:n_leads], recording.leads, traces, strict=True):
         ax.plot(times, values, color=INK, linewidth=0.8)
         ax.set_xlim(start_s, stop_s)
         ax.set_ylabel(f"{name}, mV" if recording.calibrated else name, parse_math=False)
         if stop_s - start_s <= _PAPER_UP_TO_S:
             _paper(ax, calibrated=recording.calibrated)
     axes[-1].set_xlabel("Time, s")
-    marks = Marks.of(beats, episodes)
-    key = _label_beats(axes[0], marks, start_s, stop_s) + _shade(axes, marks, start_s, stop_s)
-    if key:
-        figure.legend(handles=key, loc="outside lower center", ncols=5, frameon=False, fontsize=9)
+    if lettered:
+        _letter_beats(axes[0], marks, shown)
+    if lanes:
+        _timeline(axes[-1], lanes)
     figure.suptitle(recording.name, x=0.01, ha="left", fontsize=11, parse_math=False)
     return figure
 
@@ -91,33 +97,36 @@ def _multiples(step: float, low: float, high: float) -> FloatArray:
     return np.arange(math.ceil(low / step), high / step) * step
 
 
-def _label_beats(ax: Axes, marks: Marks, start_s: float, stop_s: float) -> list[Patch]:
-    """Letter each beat; where letters would not fit, tick the ectopic ones and return their key."""
-    shown = marks.beats_between(start_s, stop_s)
-    times, labels = marks.time_s[shown.start : shown.stop], marks.label[shown.start : shown.stop]
+def _letter_beats(ax: Axes, marks: Marks, shown: range) -> None:
     above = ax.get_xaxis_transform()
-    if len(shown) <= _MOST_LETTERS:
-        for time_s, label in zip(times, labels.tolist(), strict=True):
-            colour, weight = class_look(label).colour, "normal" if label == "N" else "bold"
-            ax.text(time_s, 1.02, label, transform=above, ha="center", color=colour, weight=weight)
-        return []
-    key = []
-    for row, label in enumerate(sorted(set(labels.tolist()) - {"N"})):
-        (name, colour), x = class_look(label), times[labels == label]
-        y = np.full(len(x), 1.04 + 0.06 * row)
-        ax.plot(x, y, "|", transform=above, color=colour, markersize=5, clip_on=False)
-        key.append(Patch(color=colour, label=f"{name} beats"))
-    return key
+    for beat in shown:
+        time_s, label = marks.time_s[beat], str(marks.label[beat])
+        colour, weight = class_look(label).colour, "normal" if label == "N" else "bold"
+        ax.text(time_s, 1.02, label, transform=above, ha="center", color=colour, weight=weight)
 
 
-def _shade(axes: np.ndarray, marks: Marks, start_s: float, stop_s: float) -> list[Patch]:
-    episodes, key = marks.episodes_between(start_s, stop_s), []
-    for kind in in_order({kind for kind, _, _ in episodes}):
-        name, colour = kind_look(kind)
-        stretches = [(start, end - start) for each, start, end in episodes if each == kind]
-        for ax in axes:
-            limits, whole = ax.get_ylim(), ax.get_xaxis_transform()
-            ax.broken_barh(stretches, (0, 1), transform=whole, facecolor=colour, alpha=0.14)
-            ax.set_ylim(limits)
-        key.append(Patch(facecolor=colour, alpha=0.3, label=name))
-    return key
+def _beat_lanes(marks: Marks, shown: range) -> _Lanes:
+    times, labels = marks.time_s[shown.start : shown.stop], marks.label[shown.start : shown.stop]
+    looks = {label: class_look(label) for label in sorted(set(labels.tolist()) - {"N"})}
+    return {
+        Look(f"{name} beats", colour): [(time_s, 0.0) for time_s in times[labels == label]]
+        for label, (name, colour) in looks.items()
+    }
+
+
+def _episode_lanes(marks: Marks, start_s: float, stop_s: float) -> _Lanes:
+    episodes = marks.episodes_between(start_s, stop_s)
+    return {
+        kind_look(kind): [(start, end - start) for each, start, end in episodes if each == kind]
+        for kind in in_order({kind for kind, _, _ in episodes})
+    }
+
+
+def _timeline(ax: Axes, lanes: _Lanes) -> None:
+    for row, (look, stretches) in enumerate(lanes.items()):
+        # The outline keeps the briefest of them in sight.
+        ax.broken_barh(stretches, (row - 0.3, 0.6), color=look.colour, linewidth=0.6)
+    ax.set_yticks(range(len(lanes)), [look.name for look in lanes], fontsize=9)
+    ax.set_ylim(len(lanes) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    ax.spines[["left", "right", "top"]].set_visible(False)

@@ -76,9 +76,10 @@ def _rate(
         return _TOP + height * (ceiling - np.minimum(bpm, ceiling)) / (ceiling - floor)
 
     parts = [svg.text(0, _TOP + 1, "Heart rate, bpm", "name")]
-    for bpm in np.arange(floor, ceiling + 1, step):
-        parts.append(svg.line(_LEFT, up(bpm), _RIGHT, up(bpm), "rule"))
-        parts.append(svg.text(_LEFT - 1.5, up(bpm) + 0.9, f"{bpm:.0f}", "tick end"))
+    ticks = np.arange(floor, ceiling + 1, step)
+    for tick, level in zip(ticks, up(ticks), strict=True):
+        parts.append(svg.line(_LEFT, level, _RIGHT, level, "rule"))
+        parts.append(svg.text(_LEFT - 1.5, level + 0.9, f"{tick:.0f}", "tick end"))
     if each_beat:
         labels, width = marks.label[timed], 1.3 if len(times) < 400 else 0.6
         for label in sorted(set(labels.tolist()), key=lambda label: (label != "N", label)):
@@ -91,8 +92,8 @@ def _rate(
         parts.append(svg.curve(x, up(mean), colour="#17365d", width=0.3))
         legend = f"Mean and range in each {length(duration / _COLUMNS)}"
     for target, (time_s, bpm) in extremes.items():
-        x, y = _across(np.array(time_s), duration).item(), up(np.array(bpm)).item()
-        ring = svg.tag("circle", cx=x, cy=y, r=1.1, class_="extreme")
+        left, top = _across(np.array(time_s), duration).item(), up(np.array(bpm)).item()
+        ring = svg.tag("circle", cx=left, cy=top, r=1.1, class_="extreme")
         parts.append(svg.tag("a", svg.tooltip(f"{bpm:.0f} bpm") + ring, href=f"#{target}"))
     return parts, legend
 
