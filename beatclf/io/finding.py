@@ -61,7 +61,7 @@ def record_files(path: PathLike) -> list[Path]:
 
 
 def _parts(header: Path) -> set[Path]:
-    """Return the signal files and the headers of segments that `header` refers to, if they exist."""
+    """Return the signal files and segment headers that `header` refers to and that exist."""
     with suppress(ValueError, OSError):
         parsed = read_header(header)
         parts = {signal_path(header, name) for name in {one.file for one in parsed.signals}}
@@ -141,7 +141,7 @@ def _is_recording(path: Path, records: set[str], in_database: bool) -> bool:
 
 
 def _is_about_records(path: Path, records: set[str], in_database: bool) -> bool:
-    """Return whether a text file lists the records beside it, or is a database's prose or labels."""
+    """Return whether a text lists the records beside it, or is a database's prose or labels."""
     lines = [line for line in decode(read_bytes(path, 0, _LOOK_AT)).splitlines() if line.strip()]
     names = re.split("[,;\t]", lines[0]) if lines else []
     if not names or any(is_ecg(name, "") and len(name.split()) < 3 for name in names):

@@ -57,6 +57,9 @@ def read_numpy(path: Path) -> Contents:
                     check_limit("arrays", len(members), MAX_CHANNELS)
                     check_limit("bytes", sum(m.file_size for m in members), 8 * MAX_VALUES)
                     for member in members:
+                        # Only these two can be inflated a little at a time.
+                        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                            raise ValueError("it is compressed in a way that NumPy never uses")
                         with archive.open(member) as inner:
                             name = member.filename.removesuffix(".npy")
                             variables |= _read(inner, member.file_size, name, problems)

@@ -1,7 +1,6 @@
 """The model file: a zip of a JSON manifest and weights in formats that cannot run code."""
 
 import json
-import lzma
 import zipfile
 import zlib
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from beatclf.io.atomic import replacing
 FORMAT = "beatclf-model"
 FORMAT_VERSION = 1
 MAX_BYTES = 2 * 2**30
+MAX_MANIFEST_BYTES = 2**26
 MAX_PARTS = 1000
 SHIPPED = Path(__file__).parent / "shipped"
 
@@ -22,10 +22,10 @@ _MANIFEST = "manifest.json"
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
-    lzma.LZMAError,
     EOFError,
     KeyError,
     OSError,
+    OverflowError,
     RuntimeError,
     ValueError,
 )
@@ -60,10 +60,10 @@ class ModelFile:
         try:
             with zipfile.ZipFile(path) as archive:
                 _check_size(path, archive)
-                manifest = json.loads(archive.read(_MANIFEST))
+                manifest = json.loads(_read(archive, _MANIFEST, MAX_MANIFEST_BYTES))
                 _check_header(path, manifest, kind)
                 names = [name for name in archive.namelist() if name != _MANIFEST]
-                return cls(manifest["kind"], manifest, {n: archive.read(n) for n in names})
+                return cls(manifest["kind"], manifest, {n: _read(archive, n) for n in names})
         except BeatclfError:
             raise
         except _DAMAGE as error:
@@ -81,9 +81,26 @@ def shipped(kind: str) -> Path:
     return SHIPPED / f"{kind}.model"
 
 
+def _read(archive: zipfile.ZipFile, name: str, limit: int = MAX_BYTES) -> bytes:
+    """Return a part, inflating no more than it claims, which `ZipFile.read` does not promise."""
+    member = archive.getinfo(name)
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{name} is compressed in another way")
+    # Deflate shrinks nothing by more than 1,032 times.
+    if member.file_size > min(limit, 1032 * member.compress_size):
+        raise ValueError(f"{name} claims {member.file_size:,} bytes")
+    with archive.open(member) as file:
+        content = file.read(member.file_size + 1)
+    if len(content) != member.file_size:
+        raise ValueError(f"{name} holds {len(content):,} of {member.file_size:,} bytes")
+    return content
+
+
 def _check_size(path: Path, archive: zipfile.ZipFile) -> None:
     members = archive.infolist()
     size = sum(member.file_size for member in members)
+    if sum(member.compress_size for member in members) > path.stat().st_size:
+        raise damaged(path, "its parts claim more bytes than the file has")
     if size > MAX_BYTES or len(members) > MAX_PARTS:
         raise BeatclfError(
             f"{path}: claims {size:,} bytes in {len(members):,} parts; "
@@ -95,12 +112,14 @@ def _check_header(path: Path, manifest: Any, kind: str | None) -> None:
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         raise damaged(path, "its manifest is of another format")
     version = manifest["format_version"]
-    if not isinstance(version, int):
+    if type(version) is not int or version < 1:
         raise damaged(path, f"its format version is {version!r}")
     if version > FORMAT_VERSION:
         raise BeatclfError(
             f"{path}: model format {version} is newer than this beatclf reads "
             f"({FORMAT_VERSION}). Upgrade beatclf."
         )
+    if not isinstance(manifest["kind"], str):
+        raise damaged(path, "its manifest names no kind of model")
     if kind is not None and manifest["kind"] != kind:
         raise BeatclfError(f"{path}: is a {manifest['kind']} model, but a {kind} model is needed.")

@@ -34,7 +34,7 @@ APPLE = {
     "ja": ("サンプルレート,512.469ヘルツ", "リード,リードI", "単位,μV", "{}.{}", "shift_jis"),
     "zh": ("采样速率,512.469赫兹", "导联,导联I", "单位,μV", "{}.{}", "gbk"),
     "ko": ("샘플률,512.469헤르츠", "유도,유도 I", "단위,μV", "{}.{}", "cp949"),
-    "tr": ("Örnek Hızı,512,469 hertz", "Kanal,Kanal I", "Birim,µV", "{},{}", "cp1254"),
+    "tr": ("Örnekleme,512,469 hertz", "Kanal,Kanal I", "Birim,µV", "{},{}", "cp1254"),
 }
 
 
@@ -58,6 +58,13 @@ def test_an_apple_watch_export_reads_in_any_language(save, lead, language, legac
     assert_allclose(recording.signal[:, 0], microvolts / 1000)
 
 
+def test_an_apple_watch_export_split_at_its_decimal_commas_is_refused(save, lead):
+    samples = (f"{value * 1000 + 0.053:.3f}".replace(".", ";") for value in lead)
+    lines = ["Messrate;512;469 Hertz", "Ableitung;Ableitung I", "Einheit;µV", *samples]
+    with pytest.raises(BeatclfError, match="split in two"):
+        read(save("ecg.csv", lines))
+
+
 def opensignals(sensors):
     columns = ["nSeq", "DI", *(f"A{n}" for n in range(1, len(sensors) + 1))]
     device = {"sensor": sensors, "column": columns, "sampling rate": FS, "date": "2021-3-4"}
@@ -69,7 +76,7 @@ def opensignals(sensors):
 LAYOUTS = {
     "polar sensor logger": (
         ["Phone timestamp;sensor timestamp [ns];timestamp [ms];ecg [uV]"],
-        lambda n, t, mv, c: f"2024-01-01T12:00:{t:06.3f};{6 * 10**17 + n * 4_000_000};{4.0 * n};{5 * c}",
+        lambda n, t, mv, c: f"2024-01-01T12:00:{t:06.3f};{6e17 + n * 4e6:.0f};{4.0 * n};{5 * c}",
         "ecg [uV]",
     ),
     "polar sensor logger, with blanks": (
@@ -113,7 +120,14 @@ LAYOUTS = {
         "II",
     ),
     "samsung": (
-        ["Name,A", "Average heart rate,70 bpm", "Sample rate,250.000 Hz", "Lead,Lead I", "Unit,mV", ""],
+        [
+            "Name,A",
+            "Average heart rate,70 bpm",
+            "Sample rate,250.000 Hz",
+            "Lead,Lead I",
+            "Unit,mV",
+            "",
+        ],
         lambda n, t, mv, c: mv,
         "Lead I",
     ),
@@ -125,23 +139,50 @@ LAYOUTS = {
     ),
     "arduino": ([], lambda n, t, mv, c: f"12:34:{n // 8 * 0.032:06.3f} -> {c}", "0"),
     "shimmer": (
-        ['"sep=\t"', "S_Timestamp\tS_ECG_EMG_Status1\tS_ECG_LL-RA\t", "CAL\tCAL\tCAL\t", "ms\tno_units\tmV\t"],
+        [
+            '"sep=\t"',
+            "S_Timestamp\tS_ECG_EMG_Status1\tS_ECG_LL-RA\t",
+            "CAL\tCAL\tCAL\t",
+            "ms\tno_units\tmV\t",
+        ],
         lambda n, t, mv, c: f"{1.7e12 + 4 * n:.12E}\t128.0\t{mv}\t",
         "S_ECG_LL-RA",
     ),
     "labchart": (
-        ["Interval=\t0.004 s", "TimeFormat=\tStartOfBlock", "ChannelTitle=\tECG\tPulse", "UnitName=\tmV\tV", "Range=\t2.000 mV\t10.000 V"],
+        [
+            "Interval=\t0.004 s",
+            "TimeFormat=\tStartOfBlock",
+            "ChannelTitle=\tECG\tPulse",
+            "UnitName=\tmV\tV",
+            "Range=\t2.000 mV\t10.000 V",
+        ],
         lambda n, t, mv, c: f"{t:.3f}\t{mv}\t{np.sin(7 * t):.3f}" + "\t#* stands up" * (n == 900),
         "ECG",
     ),
     "acqknowledge": (
-        ["a.acq", "4 msec/sample", "2 channels", "RSP", "Volts", "ECG", "mV", "min\tCH1\tCH2\t", "\t3000\t3000\t"],
+        [
+            "a.acq",
+            "4 msec/sample",
+            "2 channels",
+            "RSP",
+            "Volts",
+            "ECG",
+            "mV",
+            "min\tCH1\tCH2\t",
+            "\t3000\t3000\t",
+        ],
         lambda n, t, mv, c: f"{t / 60:.6g}\t{np.sin(t):.4f}\t{c}\t",
         "CH2",
     ),
     "openbci": (
-        ["%OpenBCI Raw EXG Data", "%Sample Rate = 250 Hz", "Sample Index, EXG Channel 0, EXG Channel 1, Accel Channel 0, Timestamp"],
-        lambda n, t, mv, c: f"{n % 256}.0, -187500.02, {c}, 0.02, {1.7e9 + n // 120 * 0.48 + n % 120 * 1e-5:.6f}",
+        [
+            "%OpenBCI Raw EXG Data",
+            "%Sample Rate = 250 Hz",
+            "Sample Index, EXG Channel 0, EXG Channel 1, Accel Channel 0, Timestamp",
+        ],
+        lambda n, t, mv, c: (
+            f"{n % 256}.0, -187500.02, {c}, 0.02, {1.7e9 + n // 120 * 0.48 + n % 120 * 1e-5:.6f}"
+        ),
         "EXG Channel 1",
     ),
     "neurokit": (
@@ -150,7 +191,7 @@ LAYOUTS = {
         "ECG_Raw",
     ),
     "r": (['"","V1","V2"'], lambda n, t, mv, c: f'"{n + 1}",{t},{c}', "V2"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("device", LAYOUTS)
@@ -185,5 +226,5 @@ def test_one_row_to_a_packet_is_not_taken_for_many_slow_leads(save, lead):
         f"{n * 64}," + ",".join(map(str, packet))
         for n, packet in enumerate(np.resize(lead, (900, 16)))
     ]
-    with pytest.raises(BeatclfError, match="15.6 Hz"):
+    with pytest.raises(BeatclfError, match=r"15\.6 Hz"):
         read(save("r.csv", ["time_ms," + ",".join(f"s{n}" for n in range(16)), *lines]))

@@ -1,74 +1,19 @@
-"""Any bytes give a `Recording` or the package's own error. $BEATCLF_FUZZ multiplies the tries."""
+"""Any bytes give a `Recording` or the package's own error."""
 
 import io
-import os
-import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
 from beatclf import BeatclfError, read
 from beatclf.io.annotations import Annotations, read_annotations, write_annotations
 from tests.io import files
+from tests.io.fuzzing import damage, edits, tries
 
 pytestmark = pytest.mark.filterwarnings("ignore::beatclf.BeatclfWarning")
-tries = settings(max_examples=40 * int(os.environ.get("BEATCLF_FUZZ", "1")))
-
-NUMBERS = [
-    b"0",
-    b"-1",
-    b"1",
-    b"3",
-    b"99999999",
-    b"9" * 30,
-    b"1e308",
-    b"1e-308",
-    b"nan",
-    b"inf",
-    b"",
-]
-WORDS = [
-    b"\xff\xff\xff\x7f",
-    b"\xff\xff\xff\xff",
-    bytes(4),
-    b"\n",
-    b'"',
-    b",",
-    b";",
-    b" ",
-    b":",
-    b"/",
-]
-places = st.integers(0, 10**6)
-edits = st.lists(
-    st.tuples(st.just("number"), places, st.sampled_from(NUMBERS))
-    | st.tuples(
-        st.sampled_from(["overwrite", "overwrite", "insert", "delete", "cut"]),
-        places,
-        st.sampled_from(WORDS) | st.binary(min_size=1, max_size=8),
-    ),
-    min_size=1,
-    max_size=4,
-)
-
-
-def damage(raw, changes, *, fixed_width=False):
-    """Change a sound file in a few places, so that the damage gets past the first checks."""
-    for kind, place, new in changes:
-        at = place % (len(raw) + 1)
-        if kind == "number" and (found := list(re.finditer(rb"\d[\d.]*", raw[:1500]))):
-            at, stop = found[place % len(found)].span()
-            new = new[:8].ljust(stop - at) if fixed_width else new
-            raw = raw[:at] + new + raw[at + len(new) if fixed_width else stop :]
-        elif kind == "cut":
-            raw = raw[:at]
-        else:
-            removed = 0 if kind == "insert" else len(new)
-            raw = raw[:at] + (b"" if kind == "delete" else new) + raw[at + removed :]
-    return raw
 
 
 def written(write, *arguments, **options):
@@ -98,10 +43,10 @@ SEEDS = {
     "r.dcm": lambda: written(files.write_dicom, [files.dicom_group({"I": SHORT, "II": SHORT})]),
     "4.mat": lambda: written(savemat, {"val": SHORT}, format="4"),
     "5.mat": lambda: written(savemat, {"ECG": {"sex": "F", "data": SHORT.astype("i1")}, "fs": 250}),
-    "r.npy": lambda: written(np.save, SHORT.reshape(-1, 2).astype("f2")),
+    "r.npy": lambda: written(np.save, SHORT[None].astype("f2")),
     "r.npz": lambda: written(np.savez_compressed, ecg=SHORT, fs=250),
     "plain.csv": lambda: table(["fs: 250", "n,time,ecg", ",s,mV"], "{n},{t},{x}"),
-    "clock.csv": lambda: table(["t;a;b"], "01.02.2024 10:00:{t:06.3f};{x},5;{x}"),
+    "clock.csv": lambda: table(["t;ecg;b"], "01.02.2024 10:00:{t:06.3f};{x},5;{x}"),
     "iso.txt": lambda: table([], "2024-01-01T10:00:{t:06.3f}Z {x}"),
     "apple.csv": lambda: table(["Rate,512 hertz", "Lead,Lead I", "Unit,µV"], "{x},05"),
     "opensignals.txt": lambda: table(

@@ -93,6 +93,14 @@ DIALECTS = {
     "r index": lambda x: [x[0], *(f'"{n}",{row}' for n, row in enumerate(x[1:], 1))],
     "text column": lambda x: [x[0] + ",note", *(row + ',"at rest, supine"' for row in x[1:])],
     "rare note": lambda x: [x[0] + ",event", *x[1:2500], x[2500] + ",button", *x[2501:]],
+    "dashes for units": headed(HEADER, "s,-,-"),
+    "units in the cells": lambda x: [
+        "t,II,V1",
+        *("{} sec,{}uV,{} µV".format(*r.split(",")) for r in x[1:]),
+    ],
+    "fenced": lambda lines: ["```csv", *lines, "```"],
+    "comment between rows": lambda x: [*x[:900], "# stands up", *x[900:]],
+    "total under a text column": lambda x: [*(f"a,{row}" for row in x), "Total,,9999,9999"],
     "newest first": lambda x: [x[0], *x[:0:-1]],
     "time last": each(lambda line: ",".join(np.roll(line.split(","), -1))),
     "padded with zeros": lambda lines: [*lines, "\0" * 600],
@@ -124,10 +132,11 @@ def test_an_encoding_reads_like_utf8(save, rows, encoding):
         '"{:,.1f}"'.format,
         lambda value: f"{value:.3f}".replace(".", ","),
         lambda value: f'"{value:.3f}"'.replace(".", ","),
+        lambda value: f"{value:.3f},".replace(".", ","),
         lambda value: f"{value:,.2f}".translate(str.maketrans(",.", ".,")),
         lambda value: f"{value:,.2f}".translate(str.maketrans(",.", "\xa0,")),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_one_column_reads_in_any_number_style(save, lead, style):
     lines = ["fs = 250", "ECG (uV)", *map(style, lead * 2000)]
@@ -195,10 +204,11 @@ def test_two_rows_run_together_are_told(save, rows, at):
     assert (recording.fs, recording.signal.shape) == (FS, (3000, 2))
 
 
-def test_a_garbled_cell_is_told_and_missing(save, rows):
+@pytest.mark.parametrize("at", [0, 1500])
+def test_a_garbled_cell_is_told_and_missing(save, rows, at):
     expected = ecg().copy()
-    rows[1500], expected[1500] = "6.000,1x2,1.2.3", np.nan
-    with pytest.warns(BeatclfWarning, match="2 cell.* line 1,502: '1x2'"):
+    rows[at], expected[at] = f"{at / FS},1x2,1.2.3", np.nan
+    with pytest.warns(BeatclfWarning, match=f"2 cell.* line {at + 2:,}: '1x2'"):
         assert_clean(save("r.csv", [HEADER, *rows]), expected)
 
 
@@ -251,12 +261,13 @@ def test_a_scale_is_claimed_only_where_the_name_gives_a_plain_voltage(save, lead
         ("Dear colleague,\nhere is the ECG.\n", "no column of numbers"),
         ("time\n" + "\n".join(str(n / FS) for n in range(99)), "no column of samples"),
         ("1,2\n" * 5000 + "\n", "--fs"),
+        ("n,ecg\n" + "\n".join(f"{n},({n})" for n in range(99)), "'ecg' holds text"),
         ('{"ecg": [1, 2, 3]}', "JSON"),
         ("%PDF-1.7", "picture of an ECG"),
         ("PK\x03\x04", "save the sheet as CSV"),
         ("version https://git-lfs.github.com/spec/v1", "git lfs pull"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_is_no_table_of_samples_is_refused_with_its_cause(save, content, cause):
     with pytest.raises(BeatclfError, match=cause):

@@ -49,6 +49,7 @@ STAMPS = {
     "iso with a zone": clock("%Y-%m-%d %H:%M:%S.%f+02:00"),
     "python's datetime": lambda t: START + timedelta(seconds=t),
     "day first": clock("%d.%m.%Y %H:%M:%S.%f", -3),
+    "month by name": clock("%d %b %Y %H:%M:%S.%f", -3),
     "month first": clock("%m/%d/%Y %H:%M:%S.%f", -3),
     "physionet": clock("'[%H:%M:%S.%f %d/%m/%Y]'"),
 }

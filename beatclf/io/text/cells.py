@@ -12,19 +12,21 @@ import numpy as np
 from beatclf.arrays import BoolArray, FloatArray
 
 PADDING = "'\" \t\xa0\u202f\u200e\u200f\ufeff\x1a\0"
-MISSING = re.compile(r"|-+|\.|\?|[-+]?(?:nan|inf(?:inity)?)|#?n/?a|null|none|#\w+[!?]", re.I)
+MISSING = re.compile(r"|-+|\.|\?|[-+]?(?:nan|inf(?:inity)?)|#?n/?a|null|none|#[\w/]+[!?]", re.I)
 
 _DIGITS = {zero + n: str(n) for zero in (0x660, 0x6F0, 0x966, 0xFF10) for n in range(10)}
 # Other ways to write a minus or a decimal point, and marks that only group digits.
 _PLAIN = _DIGITS | str.maketrans(
-    "\u2212\u2013\u066b", "--.", "\xa0\u202f\u2019\u066c\u200e\u200f\u061c"
+    "\u2212\u2013\uff0d\u066b\uff0e", "---..", "\xa0\u202f\u2019\u066c\u200e\u200f\u061c"
 )
 _NUMBER = re.compile(
     r"[-+]?(?:\d+[.,]?\d*|[.,]\d+|[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?)"
     r"(?:[eE][-+]?\d+)?"
 )
+# MATLAB writes a duration as "0.004 sec".
+_SUFFIX = re.compile(r"(?<=\d) ?(sec|m?s|[muµμ]?V)$")
 _CLOCK = r"(?:\d+:){1,2}\d+(?:[.,]\d+)?"
-_DATE = r"\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{1,4}"
+_DATE = r"\d{1,4}(?:[-/.]\d\d?[-/.]|[-/. ][A-Za-z]{3}[-/. ])\d{1,4}"
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:Z|[-+]\d\d:?(?:\d\d)?)?")
 _STAMP = re.compile(
     rf"\[?(?:(?P<before>{_DATE})[T_, ]+|(?P<days>\d+) days?,? )?(?P<clock>{_CLOCK}(?::\d{{3}})?)"
@@ -38,7 +40,7 @@ def plain(text: str) -> str:
 
 def kind_of(cell: str) -> str:
     """Return "number", "iso" (a date and time), "clock" (any other time), "missing" or "text"."""
-    if _NUMBER.fullmatch(plain(cell)):
+    if _NUMBER.fullmatch(_SUFFIX.sub("", plain(cell))):
         return "number"
     if MISSING.fullmatch(cell):
         return "missing"
@@ -57,6 +59,7 @@ class Style:
     @classmethod
     def of(cls, cells: Sequence[str]) -> "Style | None":
         """Return the style of a column of numbers, or None if none of them has a mark."""
+        cells = [_SUFFIX.sub("", cell) for cell in cells]
         marked = [cell for cell in map(plain, cells) if "," in cell or "." in cell]
         if not marked:
             return None
@@ -74,11 +77,18 @@ class Style:
         return cls(mark)
 
 
-def numbers(cells: Sequence[str], style: Style) -> tuple[FloatArray, BoolArray]:
+def suffix_of(cell: str) -> str:
+    """Return the unit that a cell has after its number, or ""."""
+    return found[1] if (found := _SUFFIX.search(cell)) else ""
+
+
+def numbers(cells: Sequence[str], style: Style, suffix: str = "") -> tuple[FloatArray, BoolArray]:
     """Return the numbers in `cells`, and which cells hold text that is not a missing number."""
     import pandas as pd
 
     text = plain("\n".join(cells))
+    text = text.replace(suffix, "") if suffix else text
+    text = re.sub(r"(?m)[,;]+$", "", text) if text.endswith((",", ";")) else text
     for mark in "'\" \t" + ({",": ".", ".": ","}[style.decimal] if style.grouped else ""):
         text = text.replace(mark, "")
     cleaned = (text.replace(",", ".") if style.decimal == "," else text).split("\n")

@@ -10,7 +10,7 @@ from itertools import pairwise, zip_longest
 from beatclf.errors import BeatclfError
 from beatclf.io.limits import MAX_CHANNELS, check_limit
 from beatclf.io.names import is_ecg, millivolts, names_time
-from beatclf.io.text.cells import PADDING, Style, kind_of, plain
+from beatclf.io.text.cells import PADDING, Style, kind_of, plain, suffix_of
 
 # A separator that no file has, for a table of one column.
 ONE_COLUMN = "\x1f"
@@ -31,9 +31,15 @@ class Layout:
     rows: list[list[str]]
     quoted: bool
 
+    def suffix(self, column: int) -> str:
+        """Return the unit that the cells of a column have after their numbers, or ""."""
+        return suffix_of(self.rows[-1][column]) if column < len(self.rows[-1]) else ""
+
 
 def split(line: str, separator: str) -> list[str]:
     """Return the cells of a line, without padding or the empty cells at its end."""
+    if separator == ONE_COLUMN:
+        line = line.rstrip(",; ")
     if separator == BLANKS:
         line = line.replace("\t", " ").strip()
     cells = line.split(separator) if separator != BLANKS else line.split()
@@ -95,72 +101,91 @@ def find_layout(lines: Sequence[str]) -> Layout:
     # A spreadsheet that took each row for one cell saves it in quotes.
     if filled and all(_is_wrapped(line) for _, line in filled[-3:]):
         filled = [(n, line.strip('"').replace('""', "")) for n, line in filled]
-    texts = [line for _, line in filled if not line.lstrip().startswith("#")]
+    kept = [line for _, line in filled]
+    texts = [line for line in kept if not line.lstrip().startswith("#")]
     # A preamble is a small part of a long file, and the first part of a short one.
     numeric = [line for line in texts if len(re.findall(r"[^\W\d]", line[:200])) < 4] or texts
     body = numeric if len(numeric) > len(texts) / 2 else texts[len(texts) // 2 :]
     separator = choose_separator(_spread(body, 40))
-    budget = max(min(1500, 10**5 // max(len(body[-1]), 1)), 10) if body else 10
-    sample = _spread(body, budget)
+    sample = _spread(body, max(min(1500, 10**5 // len(body[-1])), 10)) if body else []
+    if separator == ",":
+        separator = _meaning_of_commas(sample, texts)
     rows = [split(line, separator) for line in sample]
-    if separator == "," and not _header_fits(texts, rows):
-        widths = Counter(map(len, rows))
-        usual = [row for row in rows if "text" not in map(kind_of, row[:4])]
-        if widths.most_common(1)[0][0] <= 2 and (
-            _has_decimal_commas(usual, 1) or _only_some_have_commas(usual)
-        ):
-            separator = ONE_COLUMN
-            rows = [split(line.rstrip(", "), separator) for line in sample]
-        elif any(_has_decimal_commas(usual, n) for n in range(1, min(max(widths), 30))):
-            raise BeatclfError(
-                f"commas both separate its columns and mark decimals, as in {sample[-1][:60]!r}. "
-                "Save it with semicolons between columns, or with decimal points."
-            )
     check_limit("columns", max(map(len, rows), default=0), MAX_CHANNELS)
     columns = [[(kind_of(c), c) for c in cells] for cells in zip_longest(*rows, fillvalue="")]
     kinds = [_kind([kind for kind, _ in column]) for column in columns]
     if "number" not in kinds:
+        example = f" in lines such as {sample[-1][:40]!r}" if sample else ""
         raise BeatclfError(
-            "has no column of numbers, and is in none of the formats that beatclf reads. "
+            f"has no column of numbers{example}. "
             "Export the ECG as EDF, or as CSV with one sample a row."
         )
+    first = _first_row(kept, separator, kinds, rows)
+    return Layout(
+        separator,
+        filled[first][0],
+        kept[:first],
+        kinds,
+        [Style.of([cell for kind, cell in column if kind == "number"]) for column in columns],
+        [split(line, separator) for line in kept[first : first + 40]],
+        any(line.count('"') > 1 for line in kept[first:]),
+    )
 
+
+def _meaning_of_commas(sample: Sequence[str], lines: Sequence[str]) -> str:
+    """Return "," if the commas in `sample` separate columns, and ONE_COLUMN if they do not."""
+    rows = [split(line, ",") for line in sample]
+    if _header_fits(lines, rows) or any(re.search(r'",|, +\d', line) for line in sample[-9:]):
+        return ","
+    widths = Counter(map(len, rows))
+    usual = [row for row in rows if "text" not in map(kind_of, row[:4])]
+    if widths.most_common(1)[0][0] <= 2 and (
+        _has_decimal_commas(usual, 1) or _only_some_have_commas(usual)
+    ):
+        return ONE_COLUMN
+    if any(_has_decimal_commas(usual, n) for n in range(1, min(max(widths), 30))):
+        raise BeatclfError(
+            f"commas both separate its columns and mark decimals, as in {sample[-1][:60]!r}. "
+            "Save it with semicolons between columns, or with decimal points."
+        )
+    return ","
+
+
+def _first_row(lines: list[str], separator: str, kinds: list[str], rows: list[list[str]]) -> int:
+    """Return the place in `lines` of the first sample. `rows` are samples from all over."""
     usual_width = sorted(map(len, rows))[len(rows) // 2]
 
+    def pairs(line: str) -> list[tuple[str, str, str]]:
+        cells = zip(split(line, separator), kinds, strict=False)
+        return [(cell, kind_of(cell), its) for cell, its in cells if its not in ("text", "missing")]
+
     def is_data(line: str) -> bool:
-        found = zip(map(kind_of, split(line, separator)), kinds, strict=False)
-        pairs = [(kind, its) for kind, its in found if its not in ("text", "missing")]
-        return any(kind != "missing" for kind, _ in pairs) and all(
-            kind in (its, "missing") for kind, its in pairs
-        )
+        found = [(kind, its) for _, kind, its in pairs(line) if kind != "missing"]
+        return bool(found) and all(kind == its for kind, its in found)
 
     def is_gap(line: str) -> bool:
         return all(kind_of(cell) == "missing" for cell in split(line, separator))
 
-    for place, (_, line) in enumerate(filled):
+    def is_garbled(line: str) -> bool:
+        found = pairs(line)
+        all_digits = all(re.search(r"\d", cell) for cell, _, _ in found)
+        sound = sum(kind == its for _, kind, its in found)
+        return all_digits and len(split(line, separator)) >= usual_width and 0 < sound < len(found)
+
+    for place, line in enumerate(lines):
         cells = split(line, separator)
         if is_data(line) and not (place == 0 and _numbered(cells, rows)):
-            after = [is_data(text) or is_gap(text) for _, text in filled[place + 1 : place + 9]]
+            after = [is_data(text) or is_gap(text) for text in lines[place + 1 : place + 9]]
             # A short row of numbers above the names is a count, as is AcqKnowledge's below them.
             counts = len(cells) < usual_width and not all(after)
-            counts |= (
-                bool(place) and kinds[0] == "number" and cells[:1] == [""] and _is_count(cells[1:])
-            )
+            counts |= kinds[0] == "number" and cells[:1] == [""] and _is_count(cells[1:])
             if all(after[:1]) and sum(after) >= 0.7 * len(after) and not counts:
                 break
     else:
         raise BeatclfError("has no rows of numbers. Export the ECG as a table, one sample a row.")
-    while place and is_gap(filled[place - 1][1]) and re.search("[a-z]", filled[place - 1][1], re.I):
+    while place and is_gap(lines[place - 1]) and re.search("[a-z]", lines[place - 1], re.I):
         place -= 1
-    return Layout(
-        separator,
-        filled[place][0],
-        [line for _, line in filled[:place]],
-        kinds,
-        [Style.of([cell for kind, cell in column if kind == "number"]) for column in columns],
-        [split(line, separator) for _, line in filled[place : place + 40]],
-        any(line.count('"') > 1 for _, line in filled[place:]),
-    )
+    return place - (place > 1 and is_garbled(lines[place - 1]))
 
 
 def _is_wrapped(line: str) -> bool:
@@ -175,15 +200,10 @@ def _header_fits(lines: Sequence[str], rows: Sequence[list[str]]) -> bool:
             break
         above = cells
     # "Unit,uV" and "ECG, mV" head one column.
-    named = all(kind_of(cell) == "text" for cell in above[1:]) and not millivolts(
-        "".join(above[1:])
-    )
-    return (
-        named
-        and len(above) > 1
-        and sum(len(row) == len(above) for row in rows) > 0.9 * len(rows)
-        and any(names_time(cell) or is_ecg(cell, "") for cell in above)
-    )
+    if len(above) < 2 or millivolts("".join(above[1:])) or {*map(kind_of, above[1:])} != {"text"}:
+        return False
+    fitting = sum(len(row) == len(above) for row in rows)
+    return fitting > 0.9 * len(rows) and any(names_time(name) or is_ecg(name, "") for name in above)
 
 
 def _only_some_have_commas(rows: Sequence[list[str]]) -> bool:

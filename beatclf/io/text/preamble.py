@@ -18,7 +18,7 @@ from beatclf.io.names import (
     unit_in,
 )
 from beatclf.io.text.cells import PADDING, kind_of, plain, start_of
-from beatclf.io.text.layout import BLANKS, ONE_COLUMN, Layout, split
+from beatclf.io.text.layout import BLANKS, Layout, split
 from beatclf.io.text.rate import from_interval, stated_rate, to_rate
 
 _HEADER_ROWS = 5
@@ -54,21 +54,20 @@ def read_preamble(layout: Layout) -> Preamble:
     fs = stated_rate(texts) or stated_rate([n for n in names if "hz" in n.lower()])
     # PhysioNet's export numbers the rows, and gives the interval as the unit of those numbers.
     if units and (interval := re.fullmatch(r"(\d*[.,]\d+) ?(sec)", units[0])):
-        fs, names[0], units[0] = from_interval(*interval.groups()) or None, "sample", ""
+        fs, names[:1], units[0] = from_interval(*interval.groups()) or None, ["sample"], ""
     shared = _stated_unit(above)
     width = max(len(names), len(layout.kinds))
     names, units = names + [""] * (width - len(names)), units + [""] * (width - len(units))
+    in_cells = map(layout.suffix, range(width))
     units = [
-        as_unit(unit) or unit_in(name) or ("" if names_time(name) else shared)
-        for name, unit in zip(names, units, strict=True)
+        as_unit(own or unit.strip("-?")) or unit_in(name) or ("" if names_time(name) else shared)
+        for name, unit, own in zip(names, units, in_cells, strict=True)
     ]
     return Preamble(names=names, units=units, fs=fs, start=start)
 
 
 def _cells(line: str, layout: Layout) -> list[str]:
     line = line.lstrip("#% \t") if re.match(r"\s*[#%]+ *[^\s,;|]", line) else line
-    if layout.separator == ONE_COLUMN:
-        return split(line.rstrip(",; "), ONE_COLUMN)
     if layout.separator != BLANKS:
         return split(line, layout.separator)
     # Names have blanks in them too, so try the wider gaps first.
@@ -122,7 +121,7 @@ def _header_rows(lines: list[str], layout: Layout) -> tuple[list[str], list[str]
 def _is_setting(line: str, layout: Layout) -> bool:
     """Return whether a line is a title or a setting, such as "Rate,250", rather than names."""
     cells = _cells(line, layout)
-    if re.match(r"\W*units?\s*[:=,;]", line, re.I) and len(cells) <= 2:
+    if re.match(r"\W*units?\s*[:=,;]", line, re.I) and not any(map(as_unit, cells[2:])):
         return True
     if len(cells) == 1 and len(re.sub(r"[(\[].*", "", cells[0]).split()) > 3:
         return True

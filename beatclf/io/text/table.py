@@ -25,7 +25,7 @@ from beatclf.io.limits import (
     MAX_VALUES,
     check_limit,
 )
-from beatclf.io.names import SECONDS, names_time
+from beatclf.io.names import SECONDS, is_ecg, names_time
 from beatclf.io.text import cells
 from beatclf.io.text.cells import Style
 from beatclf.io.text.layout import BLANKS, ONE_COLUMN, Layout, choose_separator, find_layout, split
@@ -35,6 +35,9 @@ _HEAD_BYTES = 2**18
 _CELLS_AT_ONCE = 2**20
 # Up to this many empty rows together are spacing. More are samples that were left blank.
 _SPACING = 2
+# Padding, a rule or a comment; and the rows that people add under a sheet.
+_NO_CELL = re.compile(r"[\s\x1a\0]*|\s*([`=*_~]{3}|#\s).*")
+_SUMMARY = re.compile(r"(grand )?(total|sum|summe|mean|average|mittelwert)\b", re.IGNORECASE)
 
 
 def read_table(path: Path) -> Contents:
@@ -103,11 +106,13 @@ class _Reading:
                 values = column.to_numpy(float, copy=True)
                 empty &= np.isnan(values)
             else:
-                texts = column.astype(object).where(column.notna(), "").tolist()
-                texts = [str(text).replace("\n", " ") for text in texts]
+                texts = list(map(str, column.to_numpy(object, na_value="").tolist()))
+                if self.layout.quoted:
+                    texts = [text.replace("\n", " ") for text in texts]
                 values, wrong = self._convert(index, kind, texts)
                 blank = np.isnan(values)
-                blank[blank] = [not texts[i].strip(" \t\x1a\0") for i in np.flatnonzero(blank)]
+                blank[blank] = [bool(_NO_CELL.fullmatch(texts[i])) for i in np.flatnonzero(blank)]
+                wrong &= ~blank
                 # A repeated header or a footer is not a sample.
                 empty &= blank | wrong
                 words |= wrong
@@ -121,7 +126,12 @@ class _Reading:
             self.wrong.append(
                 (int(spare.sum()), self.n_rows + int(spare.argmax()), "a cell too many")
             )
-        self.empty.append(empty & ~words if len(self.wanted) == 1 else empty)
+        # In one column, a word may stand for a sample, as where a lead came off.
+        empty &= ~words | (len(self.wanted) > 1)
+        for row in range(max(len(frame) - 5, 0), len(frame)):
+            if _SUMMARY.match(str(frame.iat[row, 0])):
+                empty[row] = True
+        self.empty.append(empty)
         self.n_rows += len(frame)
         check_limit("values", self.n_rows * len(self.wanted), MAX_VALUES)
 
@@ -131,7 +141,7 @@ class _Reading:
             known = index < len(self.layout.styles) and self.layout.styles[index]
             if not known and (style := Style.of(texts[:: len(texts) // 500 + 1])):
                 self.styles[index] = style
-            return cells.numbers(texts, self.styles[index])
+            return cells.numbers(texts, self.styles[index], self.layout.suffix(index))
         if kind == "iso":
             first = _first_time(self.layout, index)
             origin = first if isinstance(first, datetime) else datetime(2000, 1, 1)
@@ -184,7 +194,7 @@ def _read(lines: list[str], opened: Callable[[], TextIO]) -> Contents:
 
     layout = find_layout(lines)
     preamble = read_preamble(layout)
-    _check_one_row_a_sample(layout, preamble)
+    _check_columns(layout, preamble)
     width = max(len(layout.kinds), len(preamble.names))
     check_limit("columns", width, MAX_CHANNELS)
     kinds = layout.kinds + ["missing"] * (width - len(layout.kinds))
@@ -232,20 +242,25 @@ def _read(lines: list[str], opened: Callable[[], TextIO]) -> Contents:
     )
 
 
-def _check_one_row_a_sample(layout: Layout, preamble: Preamble) -> None:
-    """Refuse a table whose leads take turns in one column: it would pass for one faster lead."""
+def _check_columns(layout: Layout, preamble: Preamble) -> None:
     for index, kind in enumerate(layout.kinds):
         name = preamble.names[index] if index < len(preamble.names) else ""
+        found = [row[index] for row in layout.rows if len(row) > index]
+        # Leads that take turns in one column would pass for one faster lead.
         if kind == "text" or re.fullmatch(
             r"(lead|ch|chan|channel)[ _]?(id|no|number)?", name, re.I
         ):
-            labels = [row[index] for row in layout.rows if len(row) > index]
-            period = len(set(labels))
-            if 1 < period < len(labels) - 4 and labels[period:] == labels[:-period]:
+            period = len(set(found))
+            if 1 < period < len(found) - 4 and found[period:] == found[:-period]:
                 raise BeatclfError(
-                    f"its rows take turns between {', '.join(labels[:period]):.60}. "
+                    f"its rows take turns between {', '.join(found[:period]):.60}. "
                     "Save it with one column to a lead and one row to a sample."
                 )
+        if kind == "text" and is_ecg(name, "") and len(set(found)) > 3:
+            raise BeatclfError(
+                f"its column {name!r} holds text, such as {found[-1][:30]!r}. "
+                "Save it as plain numbers."
+            )
 
 
 def _columns(reading: _Reading, preamble: Preamble, problems: list[str]) -> list[Column]:

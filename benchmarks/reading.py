@@ -1,0 +1,158 @@
+"""The speed and memory of reading long files, beside the usual library for each format.
+
+python benchmarks/reading.py [--hours 2] [--days 14]
+"""
+
+import argparse
+import os
+import resource
+import struct
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import edfio
+import numpy as np
+import pandas as pd
+import wfdb
+
+import beatclf
+
+FS = 250
+SPAN = 600 * FS
+LEADS = ("II", "V1")
+
+
+def best_of(tries: int, work: Callable[[], object]) -> float:
+    """Return the least processor time that `work` took."""
+    times = []
+    for _ in range(tries):
+        started = time.process_time()
+        work()
+        times.append(time.process_time() - started)
+    return min(times)
+
+
+def write_binaries(folder: Path, digital: np.ndarray) -> None:
+    for code in ("16", "212"):
+        each = {"fmt": [code] * 2, "adc_gain": [200] * 2, "baseline": [3] * 2}
+        wfdb.wrsamp(code, FS, ["mV"] * 2, list(LEADS), d_signal=digital, write_dir=folder, **each)
+    pairs = zip(digital.T / 200, LEADS, strict=True)
+    signals = [edfio.EdfSignal(x, FS, label=name, physical_dimension="mV") for x, name in pairs]
+    edfio.Edf(signals).write(folder / "r.edf")
+    head = bytearray(b"ISHNE1.0".ljust(522, b"\0"))
+    for offset, values in {156: (2, 6, 11), 206: (5000, 5000), 272: (FS,)}.items():
+        struct.pack_into(f"<{len(values)}h", head, offset, *values)
+    (folder / "r.ecg").write_bytes(head + digital.astype("<i2").tobytes())
+
+
+def ours(path: Path) -> None:
+    for _ in beatclf.read(path).spans():
+        pass
+
+
+def theirs(path: Path, n: int) -> None:
+    for start in range(0, n, SPAN):
+        stop = min(start + SPAN, n)
+        if path.suffix == ".hea":
+            wfdb.rdrecord(path.with_suffix(""), start, stop)
+        else:
+            for signal in edfio.read_edf(path).signals:
+                signal.get_data_slice(start / FS, stop / FS)
+
+
+def time_spans(folder: Path, n: int) -> None:
+    peers = {"16.hea": "wfdb", "212.hea": "wfdb", "r.edf": "edfio", "r.ecg": None}
+    for name, peer in peers.items():
+        took = best_of(7, lambda name=name: ours(folder / name))
+        line = f"{name:16}{took / n / len(LEADS) * 1e9:6.1f} ns a sample"
+        if peer:
+            other = best_of(3, lambda name=name: theirs(folder / name, n))
+            line += f", {took / other:.2f} of the time of {peer}"
+        print(line)
+
+
+def time_tables(folder: Path, digital: np.ndarray) -> None:
+    steps = np.arange(len(digital)) * (1000 // FS)
+    iso = np.datetime_as_string(np.datetime64("2024-01-01T23:30:00", "ms") + steps)
+    tables = {
+        "one column": None,
+        "seconds": steps / 1000,
+        "ISO times": iso,
+        "clock times": [stamp[11:] for stamp in iso],
+        "dated times": [f"{s[8:10]}/{s[5:7]}/{s[:4]} {s[11:]}" for s in iso],
+    }
+    for name, stamps in tables.items():
+        table = pd.DataFrame({"time": stamps, "ecg": digital[:, 0] / 200}).dropna(axis=1)
+        table.to_csv(path := folder / "r.csv", index=False)
+        took = best_of(2, lambda path=path: beatclf.read(path, fs=FS).signal)
+        other = best_of(2, lambda path=path: pd.read_csv(path))
+        print(
+            f"CSV, {name:11}{took / len(table) * 1e9:6.0f} ns a row, "
+            f"{took / other:.1f} times pandas.read_csv, which leaves times as text"
+        )
+
+
+def watch_memory(folder: Path, hours: float, days: float) -> None:
+    """Lengthen each file with zeros, and read it in a new process."""
+    (folder / "212.hea").write_text("212 2 250\n212.dat 212 200 12 0 0 0 0 II\n212.dat 212 200")
+    with (folder / "r.edf").open("r+b") as file:
+        file.seek(236)
+        file.write(b"-1      ")
+    for name, data, size in (
+        ("212.hea", "212.dat", 3),
+        ("r.edf",) * 2 + (4,),
+        ("r.ecg",) * 2 + (4,),
+    ):
+        added = round((days * 24 - hours) * 3600) * FS * size
+        os.truncate(folder / data, (folder / data).stat().st_size + added)
+        subprocess.run([sys.executable, "-c", _WATCH, folder / name], check=True)
+
+
+_WATCH = """
+import sys, beatclf
+def resident():
+    return int(open("/proc/self/statm").read().split()[1]) * 4096 / 1e6
+seen = [resident() for _ in beatclf.read(sys.argv[1]).spans()]
+print(f"{sys.argv[1].rpartition('/')[2]:16}{seen[5]:6.0f} MB resident after an hour, "
+      f"{max(seen):.0f} MB at most in {len(seen) / 144:g} days")
+"""
+
+
+def time_start(folder: Path) -> None:
+    def child(code: str) -> float:
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        subprocess.run([sys.executable, "-c", code], cwd=folder, check=True)
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+    codes = {
+        "numpy alone": "import numpy",
+        "beatclf, WFDB": "import beatclf; beatclf.read('212').span(0, 7500)",
+        "beatclf, EDF": "import beatclf; beatclf.read('r.edf').span(0, 7500)",
+        "wfdb": "import wfdb; wfdb.rdrecord('212', 0, 7500)",
+    }
+    for name, code in codes.items():
+        print(f"{name:16}{min(child(code) for _ in range(3)):6.2f} s from start to a 30 s strip")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hours", type=float, default=2, help="of the files that are timed")
+    parser.add_argument("--days", type=float, default=14, help="of those watched for memory")
+    options = parser.parse_args()
+    n = round(options.hours * 3600) * FS
+    digital = np.random.default_rng(0).integers(-2000, 2000, (n, len(LEADS)))
+    with tempfile.TemporaryDirectory() as scratch:
+        write_binaries(folder := Path(scratch), digital)
+        time_spans(folder, n)
+        time_tables(folder, digital)
+        time_start(folder)
+        if sys.platform == "linux" and options.days:
+            watch_memory(folder, options.hours, options.days)
+
+
+if __name__ == "__main__":
+    main()
