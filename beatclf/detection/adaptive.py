@@ -1,50 +1,131 @@
-"""The default detector."""
+"""The default detector: a quick first look everywhere, and a second where that leaves doubt."""
 
 import numpy as np
 
-from beatclf.arrays import IntArray
-from beatclf.detection import filters, levels, threshold
-from beatclf.recording import Recording
-from beatclf.signal.quality import as_kernel_input, dead_in_lead
+from beatclf.arrays import BoolArray, FloatArray, IntArray, within
+from beatclf.detection import filters, marks, review, route, templates, threshold
+from beatclf.detection.levels import Levels
+from beatclf.detection.traces import BRIDGE_S, Traces, prepare
+from beatclf.recording import SPAN_S, Recording
+
+_MARGIN_S = 20.0
+_CLOSEST_MARKS_S = 0.17
+
+# A beat is half trusted when its family leaves this share of it unexplained.
+_MISFIT = 0.11
+# A stretch is as tidy as this many beats in a row are trusted. Under _TIDY it is in doubt.
+_NEIGHBOURS = 13
+_TIDY = 0.6
+_TIDINESS_POWER = 3.0
+
+# A lead is silent where its peaks are under this share of its usual beats and near its noise.
+_SILENT = 0.2
+_NO_CONTRAST = 3.5
 
 
-def find(recording: Recording) -> IntArray:
-    bank = filters.design(recording.fs)
-    block = round(bank.rate)
-    found = [np.empty(0, dtype=np.int64)]
-    for span in recording.spans(margin_s=30):
-        skip = -span.offset % (block * bank.factor)
-        fused, total, shapes, scores = 0, 0, [], []
-        if len(span.signal) < block:
+def find(recording: Recording, *, span_s: float = SPAN_S) -> IntArray:
+    """Return the sample number of each beat, from whichever leads are good at the time."""
+    fs = recording.fs
+    bank = filters.design(fs)
+    second = round(bank.rate) * bank.factor
+    finder = _Finder(bank.rate, len(recording.leads))
+    found, latest = [np.empty(0, dtype=np.int64)], -np.inf
+    for span in recording.spans(margin_s=_MARGIN_S, length_s=span_s):
+        # Every span is cut into the same blocks.
+        skip = -span.offset % second
+        signal = span.signal[skip:]
+        if len(signal) < bank.factor:
             continue
-        for lead in span.signal[skip:].T:
-            lead = as_kernel_input(lead)
-            slope = filters.slope(lead, bank.factor, dead_in_lead(lead, recording.fs))
-            energy = filters.correlate(filters.correlate(slope, bank.qrs, False), bank.smooth, True)
-            tops, noise = levels.block_levels(energy, block)
-            level = levels.beat_levels(tops)[1] + np.float32(1e-12)
-            noise = levels.running_rank(noise, 3, 1)
-            weight = np.where(noise > 1e-12, level / (noise + 0.05 * level), 1e-3) ** 2
-            fused = fused + energy * np.repeat(weight / level**2, block)[: len(energy)]
-            total = total + weight
-            shapes.append(filters.correlate(slope, bank.shape, False))
-            scores.append(weight.mean())
-        energy = fused / np.repeat(total, block)[: len(energy)]
-        level = levels.beat_levels(levels.block_levels(energy, block)[0])[1]
-        places, heights = threshold.candidates(energy, level * np.float32(0.1), block)
-        beats = threshold.pick(places, heights, level, block, bank.rate)
-        shape = shapes[0 if scores[0] > 0.4 * max(scores) else int(np.argmax(scores))]
-        reach = round(0.07 * bank.rate)
-        at = np.clip(beats[:, None] + np.arange(-reach, reach + 1), 1, len(shape) - 2)
-        windows = shape[at]
-        if not len(beats):
-            continue
-        up, down = windows.max(1), -windows.min(1)
-        usual = 1.5 if np.median(up - down) > 0 else 1 / 1.5
-        sign = np.where(up * usual > down, 1, -1)
-        top = at[np.arange(len(at)), (windows * sign[:, None]).argmax(1)]
-        a, b, c = shape[top - 1], shape[top], shape[top + 1]
-        shift = np.clip(0.5 * (a - c) / (a - 2 * b + c + 1e-20), -0.5, 0.5)
-        marks = np.rint((top + shift + 0.5) * bank.factor - 0.5).astype(np.int64)
-        found.append(span.own(np.unique(marks) + skip))
+        traces, by_lead, dead = prepare(signal, fs)
+        places = finder.marks(traces, by_lead) - traces.block
+        samples = _settle(np.rint((places + 0.5) * bank.factor - 0.5), len(signal), dead, fs)
+        samples += span.offset + skip
+        # Two spans may put one beat on either side of the line between them.
+        first = max(span.start - _CLOSEST_MARKS_S * fs, latest + _CLOSEST_MARKS_S * fs)
+        found.append(samples[(samples >= first) & (samples < span.stop)])
+        latest = found[-1][-1] if len(found[-1]) else latest
     return np.concatenate(found)
+
+
+class _Finder:
+    """Finds the beats of one span after another, and remembers what they have looked like."""
+
+    def __init__(self, rate: float, n_leads: int) -> None:
+        self.families = marks.no_families(rate)
+        self.home: int | None = None
+        self.usual = np.zeros((n_leads, 1))
+
+    def marks(self, traces: Traces, by_lead: list[Levels]) -> FloatArray:
+        """Return the marks in `traces`, in fractions of its samples."""
+        leads = self._leads_to_mark(traces.weights)
+        places, doubt = threshold.pick(traces)
+        if not len(places):
+            return np.empty(0)
+        first, family, likeness = marks.mark(traces, leads, places, self.families, True)
+        blocks = places // traces.block
+        trust, tidiness = _trust(likeness)
+        threshold.doubt_rhythm(places, family, traces, doubt)
+        doubt[blocks[tidiness < _TIDY]] = True
+        doubt[1:-1] |= doubt[2:] | doubt[:-2]
+        if doubt.any():
+            forms, heights = templates.average(traces, first, family, trust, family.max() + 1)
+            beats = review.Beats(places, family, trust)
+            candidates = review.candidates(traces, beats, doubt, forms, heights)
+            chosen = route.best_route(candidates, traces.rate)
+            kept, new = candidates.places[chosen], candidates.scores[chosen] != route.CERTAIN
+            found = first[np.searchsorted(places, kept).clip(max=len(places) - 1)]
+            found[new] = marks.mark(traces, leads, kept[new], self.families, False)[0]
+        else:
+            found = first
+        silent = self._silence(traces, by_lead, blocks[trust > _TIDY**_TIDINESS_POWER])
+        return found[~silent[found.astype(np.int64) // traces.block]]
+
+    def _leads_to_mark(self, weights: FloatArray) -> IntArray:
+        """Return a lead for each block: the first good one, for as long as it can be read."""
+        if len(weights) == 1:
+            return np.zeros(weights.shape[1], dtype=np.int64)
+        overall = weights[:, 1:-1].mean(axis=1)
+        overall /= overall.max()
+        first_good = int(np.argmax(overall > 0.2))
+        if self.home is None or first_good < self.home or overall[self.home] < 0.08:
+            self.home = first_good
+        readable = weights[self.home] > 0.02 * weights.max(axis=0)
+        return np.where(readable, self.home, weights.argmax(axis=0))
+
+    def _silence(self, traces: Traces, by_lead: list[Levels], trusted: IntArray) -> BoolArray:
+        """Return the blocks of pauses so long that the thresholds have sunk to the noise."""
+        _, level, noise, _ = np.array(by_lead).transpose(1, 0, 2)
+        if len(trusted):
+            self.usual = level[:, trusted].min(axis=1, keepdims=True)
+        quiet = (level < _SILENT * self.usual) & (level < _NO_CONTRAST * noise)
+        silent: BoolArray = (quiet | (traces.weights < 1e-4)).all(axis=0)
+        return silent
+
+
+def _trust(likeness: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return how far each beat can serve as an example, and how tidy its neighbourhood is.
+
+    Artefacts can resemble each other, but they keep company with beats that resemble nothing.
+    """
+    own = np.where(likeness > 0, 1 / (1 + ((1 - likeness**2) / _MISFIT) ** 2), 0)
+    sums = np.r_[0, np.cumsum(own, dtype=float)]
+    width = min(_NEIGHBOURS, len(own))
+    starts = (np.arange(len(own)) - width // 2).clip(0, len(own) - width)
+    tidiness = (sums[starts + width] - sums[starts]) / width
+    return own * tidiness**_TIDINESS_POWER, tidiness
+
+
+def _settle(places: FloatArray, n_samples: int, dead: IntArray, fs: float) -> IntArray:
+    """Return the marks as distinct sample numbers, none of them outside the signal or `dead`."""
+    reach = threshold.OVERHANG_S * fs
+    places = places[(places > -reach) & (places < n_samples + reach)]
+    samples = places.clip(0, n_samples - 1).astype(np.int64)
+    if len(dead):
+        # A beat that lacks only its tip is marked on the nearest sample that is there.
+        lost = np.flatnonzero(within(samples, dead))
+        starts, stops = dead[np.searchsorted(dead[:, 1], samples[lost], side="right")].T
+        nearest = np.where(samples[lost] - starts < stops - samples[lost], starts - 1, stops)
+        short = stops - starts <= BRIDGE_S * fs
+        samples[lost] = np.where(short, np.abs(nearest).clip(max=n_samples - 1), samples[lost])
+        samples = samples[~within(samples, dead)]
+    return samples[np.diff(samples, prepend=-np.inf) >= _CLOSEST_MARKS_S * fs]

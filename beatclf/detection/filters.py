@@ -11,22 +11,29 @@ _LOWEST_RATE_HZ = 110.0
 _MAINS_HZ = (50.0, 60.0)
 
 # Gain at each frequency, joined by straight lines.
-_QRS_BAND = {0: 0.0, 3: 0.05, 8: 0.6, 14: 1.0, 22: 1.0, 36: 0.0}
-_SHAPE_BAND = {0: 0.0, 4: 1.0, 24: 1.0, 44: 0.0}
+_QRS_BAND = {0: 0.0, 3: 0.05, 8: 0.6, 14: 1.0, 22: 1.3, 36: 0.0}
+_SHAPE_BAND = {0: 0.0, 3: 1.0, 24: 1.0, 44: 0.0}
 _QRS_S = 0.2
 _SHAPE_S = 0.27
 _SMOOTH_S = 0.135
 
+# How much steeper than its surroundings a pulse of two samples must be to pass for a pacing spike.
+_SPIKE = 3.0
+
 
 @dataclass(frozen=True)
 class Filters:
-    """The filters for one sampling rate. `qrs` and `shape` apply to a lead's `slope`."""
+    """The filters for one sampling rate. `qrs` and `shape` apply to a lead's `slope`.
+
+    `hum` is a matrix that continues the mains hum in the last samples of a slope beyond its end.
+    """
 
     factor: int
     rate: float
     qrs: FloatArray
     shape: FloatArray
     smooth: FloatArray
+    hum: FloatArray
 
 
 @lru_cache(maxsize=32)
@@ -42,6 +49,7 @@ def design(fs: float) -> Filters:
         _band_pass(_QRS_BAND, _QRS_S, rate),
         _band_pass(_SHAPE_BAND, _SHAPE_S, rate),
         (window / window.sum()).astype(np.float32),
+        _hum_predictor(rate),
     )
 
 
@@ -61,23 +69,43 @@ def _band_pass(gains: dict[int, float], length_s: float, rate: float) -> FloatAr
     return (-np.cumsum(taps)[:-1]).astype(np.float32)
 
 
+def _hum_predictor(rate: float) -> FloatArray:
+    known, ahead = round(0.2 * rate), round(0.5 * rate)
+    phases = 2 * np.pi * np.outer(np.arange(known + ahead), _MAINS_HZ) / rate
+    waves = np.c_[np.cos(phases), np.sin(phases)]
+    fade = np.cos(np.linspace(-0.6, 1, ahead).clip(0) * np.pi / 2) ** 2
+    fit = np.linalg.pinv(waves[:known], rcond=0.05)
+    return (fade[:, None] * waves[known:] @ fit).astype(np.float32)
+
+
+def padded_slope(samples: FloatArray, dead: IntArray, bank: Filters, out: FloatArray) -> None:
+    """Write the slope of a lead to `out`, from one second in, with no step at either end."""
+    ahead, known = bank.hum.shape
+    start = round(bank.rate)
+    stop = start + len(samples) // bank.factor
+    out[:start] = out[stop:] = 0
+    slope(samples, bank.factor, dead, out[start:stop])
+    flatten_spikes(out)
+    if stop - start > known:
+        out[start + 1 - ahead : start + 1] = (bank.hum @ out[start + known : start : -1])[::-1]
+        out[stop : stop + ahead] = bank.hum @ out[stop - known : stop]
+
+
 @kernel
-def slope(samples: FloatArray, factor: int, dead: IntArray) -> FloatArray:
-    """Return the differences between sums of `factor` samples, and zero where they are `dead`.
+def slope(samples: FloatArray, factor: int, dead: IntArray, out: FloatArray) -> None:
+    """Write the differences between sums of `factor` samples, and zero where they are `dead`.
 
     Differences lose any offset before float32 can round it, and a zero bridges a gap with no step.
     """
-    n = len(samples) // factor
-    out = np.empty(n, dtype=np.float32)
-    out[:1] = 0
-    rest, later = out[1:], samples[factor:]
+    n = len(out)
+    rest, x = out[1:], samples[factor:]
     # With the stride spelled out, the compiler vectorises the common cases.
     if factor == 1:
         for i in range(n - 1):
-            rest[i] = later[i] - samples[i]
+            rest[i] = x[i] - samples[i]
     elif factor == 2:
         for i in range(n - 1):
-            rest[i] = (later[2 * i] - samples[2 * i]) + (later[2 * i + 1] - samples[2 * i + 1])
+            rest[i] = (x[2 * i] - samples[2 * i]) + (x[2 * i + 1] - samples[2 * i + 1])
     else:
         before = 0.0
         for i in range(n):
@@ -89,37 +117,56 @@ def slope(samples: FloatArray, factor: int, dead: IntArray) -> FloatArray:
                     total += samples[np.uint64(i * factor + k)]
             out[i] = total - before
             before = total
-        out[:1] = 0
+    out[:1] = 0
     for k in range(len(dead)):
         out[dead[k, 0] // factor : (dead[k, 1] - 1) // factor + 2] = 0
-    return out
 
 
 @kernel
-def correlate(signal: FloatArray, taps: FloatArray, square: bool) -> FloatArray:
-    """Slide `taps`, centred on tap (len - 1) // 2, along `signal`, or along its square."""
-    n, chunk = len(signal), 1024
-    centre = (len(taps) - 1) // 2
-    padded = np.zeros((len(taps) + 7) // 8 * 8, dtype=np.float32)
-    for k in range(len(taps)):
-        padded[k] = taps[k]
-    out = np.empty(n, dtype=np.float32)
-    held = np.empty(chunk + len(padded), dtype=np.float32)
-    for start in range(0, n, chunk):
-        first = start - centre
-        source = signal[max(first, 0) : first + len(held)]
-        if len(source) < len(held):
-            held[:] = 0
-        target = held[max(-first, 0) :]
-        for i in range(len(source)):
-            target[i] = source[i] * source[i] if square else source[i]
+def flatten_spikes(slopes: FloatArray) -> None:
+    """Level every pulse that is over within two samples, which no QRS complex is."""
+    chunk = 64
+    excess = np.empty(chunk, dtype=np.float32)
+    for start in range(0, len(slopes) - chunk - 6, chunk):
+        x = slopes[start:]
+        found = False
+        for i in range(chunk):
+            rise = max(x[i + 2], x[i + 3], x[i + 4])
+            fall = -min(x[i + 2], x[i + 3], x[i + 4])
+            around = max(abs(x[i]), abs(x[i + 1]), abs(x[i + 5]), abs(x[i + 6]))
+            excess[i] = min(rise, fall) - np.float32(_SPIKE) * around
+            found |= excess[i] > 0
+        if found:
+            for i in range(chunk):
+                if excess[i] > 0:
+                    x[i + 2] = x[i + 3] = x[i + 4] = (x[i + 2] + x[i + 3] + x[i + 4]) / 3
+
+
+@kernel
+def correlate(signal: FloatArray, taps: FloatArray, out: FloatArray) -> None:
+    """Slide `taps` along `signal`, which reaches `len(taps) - 1` samples further than `out`."""
+    chunk = 1024
+    for start in range(0, len(out), chunk):
         part = out[start : start + chunk]
-        part[:] = 0
-        for k in range(0, len(padded), 8):
-            a, b, c, d = padded[k], padded[k + 1], padded[k + 2], padded[k + 3]
-            e, f, g, h = padded[k + 4], padded[k + 5], padded[k + 6], padded[k + 7]
-            x = held[k:]
+        for i in range(len(part)):
+            part[i] = 0
+        whole = len(taps) // 8 * 8
+        for k in range(0, whole, 8):
+            a, b, c, d = taps[k], taps[k + 1], taps[k + 2], taps[k + 3]
+            e, f, g, h = taps[k + 4], taps[k + 5], taps[k + 6], taps[k + 7]
+            x = signal[start + k :]
             for i in range(len(part)):
                 near = a * x[i] + b * x[i + 1] + c * x[i + 2] + d * x[i + 3]
                 part[i] += near + e * x[i + 4] + f * x[i + 5] + g * x[i + 6] + h * x[i + 7]
-    return out
+        for k in range(whole, len(taps)):
+            a, x = taps[k], signal[start + k :]
+            for i in range(len(part)):
+                part[i] += a * x[i]
+
+
+def apply(taps: FloatArray, signal: FloatArray, out: FloatArray) -> None:
+    """Filter a padded `signal` into `out` without delay. The ends, which it cannot reach, are 0."""
+    first = (len(taps) - 1) // 2
+    last = first + len(signal) - len(taps) + 1
+    out[:first] = out[last:] = 0
+    correlate(signal, taps, out[first:last])

@@ -1,14 +1,16 @@
 """How tall the beats are and how loud the noise is, block by block, judged from both sides."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from beatclf.arrays import FloatArray, kernel
+from beatclf.arrays import BoolArray, FloatArray, kernel
 
-BLOCK_S = 1.0
-
-# In blocks: the longest interval of a slow rhythm, the vote that overrules an artefact, and the
-# longest pause through which the height of the beats on both sides is remembered.
+# In blocks of a second: the longest interval of a slow rhythm, the vote that overrules an artefact,
+# and the longest pause through which the height of the beats on both sides is remembered.
 _INTERVAL, _VOTE, _PAUSE = 3, 7, 15
+# The least noise believed, as a share of the beats' height.
+_QUIETEST = 0.004
 
 
 @kernel
@@ -59,13 +61,36 @@ def running_rank(values: FloatArray, width: int, rank: int) -> FloatArray:
     return rows[width - passes]
 
 
-def beat_levels(tops: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return the height of the beats near each block, and the same carried across pauses.
+class Levels(NamedTuple):
+    """Amplitudes for each block of a second.
+
+    `near` is the height of the tallest peaks nearby, and `beats` the same carried across pauses.
+    `noise` is the floor between the peaks, and `burst` the same but quick to rise.
+    """
+
+    near: FloatArray
+    beats: FloatArray
+    noise: FloatArray
+    burst: FloatArray
+
+
+def measure(energy: FloatArray, block: int, live: BoolArray) -> Levels:
+    """Return the levels of `energy`, as if the blocks that are not `live` were cut out.
 
     Closings and medians keep an edge where it is, so a jump in amplitude needs no learning time.
     """
+    tops, floors = block_levels(energy, block)
+    live = live & (tops > 0)
+    if not live.any():
+        return Levels(*np.ones((4, len(live)), dtype=np.float32))
+    tops, floors = tops[live], floors[live]
     near = running_rank(_close(tops, _INTERVAL), _VOTE, _VOTE // 2)
-    return near, _close(near, _PAUSE)
+    beats = _close(near, _PAUSE)
+    floors = np.maximum(floors, np.float32(_QUIETEST) * beats)
+    burst = np.maximum(floors, running_rank(floors, 3, 1))
+    noise = running_rank(burst, _VOTE, _VOTE // 2)
+    nearest = np.maximum(np.cumsum(live) - 1, 0)
+    return Levels(near[nearest], beats[nearest], noise[nearest], burst[nearest])
 
 
 def _close(values: FloatArray, width: int) -> FloatArray:

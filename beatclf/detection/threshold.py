@@ -1,54 +1,102 @@
-"""The first look: peaks of QRS energy against adaptive thresholds, with search-back."""
+"""The first look: peaks of QRS energy against adaptive thresholds, and where they leave doubt."""
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray, kernel
+from beatclf.arrays import BoolArray, IntArray, kernel
+from beatclf.detection.traces import Traces, sharpness
 
 REFRACTORY_S = 0.2
+# How far past either end of the signal the energy of a beat that is cut in two may peak.
+OVERHANG_S = 0.05
+
+# Shares of the beats' height: a peak over the first is a beat; one over the second may be.
+_THRESHOLD = 0.24
+_FLOOR = 0.13
+_OVER_NOISE = 2.0
+
+# A peak this soon after or before a stronger one may be its T or P wave. It is if it has less than
+# the first share of its height, and is in doubt if it has less than the second of its strength.
+_T_WAVE_S = 0.45
+_P_WAVE_S = 0.35
+_SURELY_A_WAVE = 0.36
+_MAYBE_A_WAVE = 0.8
+
+# An interval this many times its neighbours, or this long, is searched again.
+_GAP = 1.8
+_GAP_S = 2.2
+# Two intervals that add up to little more than each neighbour have an extra beat between them.
+_SPLIT = 1.15
 
 
 @kernel
-def candidates(energy: FloatArray, floors: FloatArray, block: int) -> tuple[IntArray, FloatArray]:
-    """Return the place and square root of each local maximum above its block's floor."""
-    n = len(energy)
-    places = np.empty(n // 2 + 2, dtype=np.int64)
-    count = 0
-    for b in range(len(floors)):
-        floor = floors[b] * floors[b]
-        for i in range(b * block, min((b + 1) * block, n)):
-            here = energy[i]
-            if here > floor and here >= energy[max(i - 1, 0)]:
-                places[count] = i
-                count += i == n - 1 or here > energy[i + 1]
-    heights = np.empty(count, dtype=np.float32)
-    for k in range(count):
-        heights[k] = np.sqrt(energy[places[k]])
-    return places[:count], heights
-
-
-@kernel
-def pick(
-    places: IntArray, heights: FloatArray, levels: FloatArray, block: int, rate: float
-) -> IntArray:
-    n = len(places)
-    out = np.empty(n, dtype=np.int64)
-    count = 0
-    for i in range(n):
-        h = heights[i]
-        if h < 0.25 * levels[places[i] // block]:
+def pick(traces: Traces) -> tuple[IntArray, BoolArray]:
+    """Return the places of the clear beats, and which blocks have a peak that could be one."""
+    energy, shapes, level, noise, _, gains, block, rate = traces
+    places = _maxima(traces)
+    beats = np.empty(len(places), dtype=np.int64)
+    doubt = np.zeros(len(level), dtype=np.bool_)
+    count = first = 0
+    for at in places:
+        while at - places[first] >= _T_WAVE_S * rate:
+            first += 1
+        last, hidden = first, False
+        while last < len(places) and places[last] - at < _P_WAVE_S * rate and not hidden:
+            other = places[last]
+            share = 1.0 if abs(other - at) < REFRACTORY_S * rate else _SURELY_A_WAVE**2
+            hidden = energy[at] < share * energy[other]
+            hidden |= other < at and energy[at] == share * energy[other]
+            last += 1
+        if hidden:
             continue
-        ok = True
-        j = i - 1
-        while j >= 0 and places[i] - places[j] < 0.36 * rate:
-            if heights[j] >= (h if places[i] - places[j] < REFRACTORY_S * rate else 2 * h):
-                ok = False
-            j -= 1
-        j = i + 1
-        while j < n and places[j] - places[i] < 0.3 * rate:
-            if heights[j] > (h if places[j] - places[i] < REFRACTORY_S * rate else 2 * h):
-                ok = False
-            j += 1
-        if ok:
-            out[count] = places[i]
+        b, height, overshadowed = at // block, np.sqrt(energy[at]), False
+        for other in places[first:last]:
+            if abs(other - at) >= REFRACTORY_S * rate and energy[other] > 0.25 * energy[at]:
+                sharper = sharpness(shapes, gains[:, b], at, rate)[0]
+                sharper -= sharpness(shapes, gains[:, b], other, rate)[0]
+                taller = 0.5 * np.log(energy[at] / energy[other])
+                overshadowed |= (taller + sharper) / 2 < np.log(_MAYBE_A_WAVE)
+        if height > _THRESHOLD * level[b] and not overshadowed:
+            beats[count] = at
             count += 1
-    return out[:count]
+        elif overshadowed or height > _OVER_NOISE * noise[b]:
+            doubt[b] = True
+    return beats[:count], doubt
+
+
+@kernel
+def _maxima(traces: Traces) -> IntArray:
+    """Return the local maxima of the energy that reach the floor."""
+    energy, block = traces.energy, traces.block
+    places = np.empty(len(energy) // 2 + 1, dtype=np.int64)
+    flags = np.zeros((block + 7) // 8 * 8, dtype=np.uint8)
+    words = flags.view(np.uint64)
+    first, count = block - int(OVERHANG_S * traces.rate), 0
+    for b in range(len(traces.level) - 1):
+        floor = np.float32((_FLOOR * traces.level[b]) ** 2)
+        start = b * block + 1 + int(OVERHANG_S * traces.rate)
+        x = energy[start - 1 :]
+        for i in range(block):
+            flags[i] = (x[i + 1] > floor) & (x[i + 1] >= x[i]) & (x[i + 1] > x[i + 2])
+        # Few flags are set, so look at eight at a time.
+        for word in range(len(words)):
+            if words[word]:
+                for i in range(8 * word, 8 * word + 8):
+                    places[count] = start + i
+                    count += flags[i] * (start + i >= first)
+    return places[:count]
+
+
+@kernel
+def doubt_rhythm(places: IntArray, family: IntArray, traces: Traces, doubt: BoolArray) -> None:
+    """Add to `doubt` the blocks whose intervals suggest a missed or an extra beat."""
+    n, block, rate = len(places), traces.block, traces.rate
+    for i in range(1, n):
+        interval = places[i] - places[i - 1]
+        before = places[i - 1] - places[i - 2] if i > 1 else 0
+        after = places[i + 1] - places[i] if i < n - 1 else 0
+        if interval > min(_GAP * max(before, after), _GAP_S * rate):
+            doubt[places[i - 1] // block : places[i] // block + 1] = True
+        elif i < n - 2 and interval + after < _SPLIT * min(before, places[i + 2] - places[i + 1]):
+            doubt[places[i] // block] = True
+        elif interval < _P_WAVE_S * rate and family[i] != family[i - 1]:
+            doubt[places[i] // block] = True

@@ -1,0 +1,96 @@
+"""The likeliest sequence of beats among scored candidates, by dynamic programming over rhythm."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from beatclf.arrays import FloatArray, IntArray, kernel
+from beatclf.detection.threshold import REFRACTORY_S
+
+# Intervals are counted in bins of 4%, from the refractory period to 2.6 s.
+BINS = 64
+BIN = 0.04
+# The score of a beat that is beyond doubt.
+CERTAIN = 1000.0
+
+# An interval's density is the sum of three: that of the intervals nearby, a bump around the
+# interval before it, and a floor that lets any interval be, though the shortest less readily.
+_STEADY = 1.5
+_STEADY_WIDTH = 0.1
+_ANY = 0.076
+_SHORT_S = 0.56
+_PAUSE_COST = 3.5
+
+# What it costs to follow a beat with a blunter one, which may be its T wave: for each unit of log
+# curvature beyond a margin, and fading out by an interval. The same for a smaller one before it.
+_T_COST = 7.1
+_T_MARGIN = 0.2
+_T_WAVE_S = 0.39
+_P_COST = 7.0
+_P_MARGIN = 0.2
+_P_WAVE_S = 0.32
+_FADE_S = 0.09
+
+
+class Candidates(NamedTuple):
+    """Possible beats in order, with their log odds and the logs of their curvature and size.
+
+    `rhythm` is each one's row of `densities`, which holds the density of the intervals nearby.
+    """
+
+    places: IntArray
+    scores: FloatArray
+    curvatures: FloatArray
+    sizes: FloatArray
+    rhythm: IntArray
+    densities: FloatArray
+
+
+@kernel
+def best_route(candidates: Candidates, rate: float) -> IntArray:
+    """Return the indices of the candidates that, with the intervals between them, score highest."""
+    places, scores, curvatures, sizes, rhythm, densities = candidates
+    n = len(places)
+    totals, previous, intervals = np.zeros(n), np.empty(n, np.int64), np.zeros(n)
+    longest = REFRACTORY_S * np.exp(BIN * BINS) * rate - 1
+    # The first candidate within reach, and the best of those before it; -1 is the start.
+    first, distant, distant_total = 0, -1, _PAUSE_COST
+    for i in range(n):
+        if scores[i] == CERTAIN and i > 0 and scores[i - 1] == CERTAIN:
+            totals[i], previous[i] = totals[i - 1], i - 1
+            intervals[i] = (places[i] - places[i - 1]) / rate
+            first, distant_total = i, -np.inf
+            continue
+        while places[i] - places[first] > longest:
+            if totals[first] > distant_total:
+                distant, distant_total = first, totals[first]
+            first += 1
+        best, previous[i] = distant_total - _PAUSE_COST, distant
+        for j in range(first, i):
+            interval = (places[i] - places[j]) / rate
+            if interval < REFRACTORY_S:
+                break
+            if totals[j] + 3 < best:
+                continue
+            change = 2 * (interval - intervals[j]) / (interval + intervals[j]) / _STEADY_WIDTH
+            density = densities[rhythm[i], int(np.log(interval / REFRACTORY_S) / BIN)]
+            density += _STEADY / (1 + change**2) ** 2 + _ANY * min(interval / _SHORT_S, 1) ** 3
+            blunter = max(curvatures[j] - curvatures[i] - _T_MARGIN, 0)
+            larger = max(sizes[i] - sizes[j] - _P_MARGIN, 0)
+            total = totals[j] + np.log(density)
+            total -= _T_COST * blunter * min(max((_T_WAVE_S - interval) / _FADE_S, 0), 1)
+            total -= _P_COST * larger * min(max((_P_WAVE_S - interval) / _FADE_S, 0), 1)
+            if total > best:
+                best, previous[i], intervals[i] = total, j, interval
+        totals[i] = best + scores[i]
+        if scores[i] == CERTAIN:
+            first, distant_total = i, -np.inf
+    last, best = -1, 0.0
+    for i in range(n):
+        if totals[i] >= best:
+            last, best = i, totals[i]
+    route = np.empty(n, np.int64)
+    while last >= 0:
+        n -= 1
+        route[n], last = last, previous[last]
+    return route[n:]
