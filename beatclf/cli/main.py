@@ -1,5 +1,7 @@
 """The `beatclf` command: its subcommands, and how errors and warnings reach the user."""
 
+import atexit
+import gc
 import sys
 import warnings
 from importlib import import_module
@@ -13,7 +15,7 @@ from beatclf.errors import BeatclfError, BeatclfWarning, UsageError
 from beatclf.labels import DISCLAIMER
 
 # Each is the function of that name in the module of that name.
-COMMANDS = ("analyze", "demo", "info", "segment", "train", "evaluate", "run", "fetch")
+COMMANDS = ("analyze", "demo", "info", "segment", "train", "evaluate", "run", "export", "fetch")
 
 app = typer.Typer(
     help=f"Find and label the beats and rhythms of an ECG.\n\n{DISCLAIMER}",
@@ -52,6 +54,11 @@ def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 when done, 1 when an input failed or 2 on wrong usage."""
+    if arguments is None:
+        # The collector would walk every freshly imported module, again and again and once more
+        # at exit: a quarter of the time for a short strip.
+        gc.set_threshold(100_000, 20, 100)
+        atexit.register(gc.freeze)
     progress.announce_compiling = True
     with warnings.catch_warnings():
         warnings.simplefilter("default", BeatclfWarning)

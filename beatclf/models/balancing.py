@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray
+from beatclf.arrays import BoolArray, FloatArray, IntArray, StrArray
 
 # The rows, their class numbers, and their weights if they differ.
 Balanced = tuple[FloatArray, IntArray, FloatArray | None]
@@ -34,26 +34,34 @@ def _smote(rows: FloatArray, classes: IntArray, seed: int) -> Balanced:
     """Grow every class to a quarter of the largest."""
     from imblearn.over_sampling import SMOTE
 
+    from beatclf.models.portable import scaling_of, standardise
+
     counts = np.bincount(classes)
     goal = int(counts.max()) // 4
     wanted = {number: goal for number, count in enumerate(counts) if _NEIGHBOURS < count < goal}
     if wanted:
         smote = SMOTE(sampling_strategy=wanted, k_neighbors=_NEIGHBOURS, random_state=seed)
-        rows, classes = smote.fit_resample(rows, classes)
+        # Neighbours mean something only among known values on one scale.
+        scaling = scaling_of(rows)
+        grown, classes = smote.fit_resample(standardise(rows, scaling), classes)
+        rows = np.vstack([rows, grown[len(rows) :] * scaling[1] + scaling[0]])
     return rows, classes, None
 
 
 def _smote_and_under(rows: FloatArray, classes: IntArray, seed: int) -> Balanced:
-    """Grow the small classes with SMOTE, then draw the large ones down to the same size."""
-    from imblearn.under_sampling import RandomUnderSampler
-
+    """Follow SMOTE by drawing the large classes down to three times the grown ones."""
     rows, classes, _ = _smote(rows, classes, seed)
-    counts = np.bincount(classes)
-    goal = max(int(counts.max()) // 4, 1)
-    wanted = {number: goal for number, count in enumerate(counts) if count > goal}
-    under = RandomUnderSampler(sampling_strategy=wanted, random_state=seed)
-    rows, classes = under.fit_resample(rows, classes)
-    return rows, classes, None
+    goal = max(3 * (np.bincount(classes).max() // 4), 1)
+    kept = np.flatnonzero(draw(classes, goal, np.random.default_rng(seed)))
+    return rows[kept], classes[kept], None
+
+
+def draw(labels: IntArray | StrArray, most: int, rng: np.random.Generator) -> BoolArray:
+    """Return a random choice of at `most` so many of each label."""
+    kept = np.zeros(len(labels), bool)
+    for label in np.unique(labels):
+        kept[rng.permutation(np.flatnonzero(labels == label))[:most]] = True
+    return kept
 
 
 BALANCES: dict[str, Callable[[FloatArray, IntArray, int], Balanced]] = {
