@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from beatclf import __version__
+from beatclf.arrays import FloatArray
+from beatclf.beats.measurements import Measurements
 from beatclf.detection import check_plausible, find_peaks
 from beatclf.errors import BeatclfError, UsageError, warn
 from beatclf.features.record.strip import view_strip
@@ -25,13 +27,15 @@ from beatclf.models.record import LABELS, RecordModel
 from beatclf.models.vf import VfModel
 from beatclf.recording import Recording
 from beatclf.rhythm import summary
-from beatclf.rhythm.fibrillation import find_af
+from beatclf.rhythm.examination import Examination, examine
+from beatclf.rhythm.fibrillation import find_af, without_atrial_ectopy
 from beatclf.rhythm.findings import LEAST_BEATS
-from beatclf.rhythm.intervals import lengths, union
+from beatclf.rhythm.intervals import lengths
 from beatclf.rhythm.rules import Rules, RulesSource, load_rules
 from beatclf.rhythm.screening import Survey, screen
 from beatclf.rhythm.strips import settle
-from beatclf.rhythm.verdict import conclude
+from beatclf.rhythm.verdict import Verdict, conclude
+from beatclf.signal.leads import standard_name
 from beatclf.signal.quality import dead_stretches
 
 if TYPE_CHECKING:
@@ -64,7 +68,7 @@ class Analysis:
     label: str
     findings: list[str]
     summary: dict[str, Any]
-    measurements: Any
+    measurements: Measurements | None
 
     def __repr__(self) -> str:
         return (
@@ -122,20 +126,17 @@ def analyze(
     chosen, models = load_rules(rules), load_models(model)
     recording = as_recording(source, fs=fs, lead=lead)
     found = survey(recording, models["beat"], models["vf"], detector=detector, rules=chosen)
-    blocked = union(found.unreadable, found.vf)
-    af = blocked[:0]  # TEMP
-    if shipped("af").exists():  # TEMP
-        af = find_af(found.beats, blocked, recording.duration, models["af"], chosen)
-
-    opinion, chances = None, None
-    if recording.duration <= chosen.strip_s and not len(found.vf):
+    chances = None
+    # The shipped record model knows strips of one lead; twelve leads have a model of their own.
+    own = "record" in models.files
+    longest_s = max(chosen.strip_s, models["record"].longest_s) if own else chosen.strip_s
+    if recording.duration <= longest_s and (own or not _is_resting(recording)):
         strip = view_strip(recording, found.beats, found.noisiness)
-        if strip is not None and shipped("record").exists():  # TEMP
-            chances = models["record"].chances(strip)
-            found, af, opinion = settle(found, af, chances, chosen)
-    verdict = conclude(found, af, chosen, opinion=opinion)
+        chances = strip and models["record"].chances(strip)
     _warn_of_limits(recording, found)
+    verdict, examined = interpret(recording, found, chances, models, chosen)
 
+    measured = examined.measurements
     codes = [finding.code for finding in verdict.findings]
     figures = {
         "format": summary.FORMAT,
@@ -149,12 +150,12 @@ def analyze(
         "findings": codes,
         "finding_evidence": {finding.code: finding.evidence for finding in verdict.findings},
         **summary.summarise(recording, verdict.beats, verdict.episodes),
-        "measurements": None,
-        "assessments": [],
+        "measurements": measured and measured.as_dict(),
+        "assessments": examined.assessments(verdict.findings, verdict.label),
         "rules": asdict(chosen),
     }
     tables = verdict.beats, verdict.episodes
-    return Analysis(recording, *tables, verdict.label, codes, summary.plain(figures), None)
+    return Analysis(recording, *tables, verdict.label, codes, summary.plain(figures), measured)
 
 
 def survey(
@@ -171,6 +172,23 @@ def survey(
     check_plausible(recording, peaks)
     beats = beat_model.label(recording, peaks, dead)
     return screen(recording, beats, dead / recording.fs, vf_model, rules or Rules())
+
+
+def interpret(
+    recording: Recording, found: Survey, chances: FloatArray | None, models: Models, rules: Rules
+) -> tuple[Verdict, Examination]:
+    """Go on from a survey, and for a strip the record model's `chances`, to the label."""
+    af, opinion = find_af(found, models["af"], rules), None
+    if chances is not None and not len(found.vf):
+        found, af, opinion = settle(found, af, chances, rules)
+    beats = without_atrial_ectopy(found.beats, af)
+    examined = examine(recording, beats, af, model=models.files.get("twelve-lead"))
+    found = replace(found, beats=examined.beats)
+    return conclude(found, examined.af, rules, opinion=opinion, extra=examined.findings), examined
+
+
+def _is_resting(recording: Recording) -> bool:
+    return len(set(map(standard_name, recording.leads)) - {None}) >= 8
 
 
 def _warn_of_limits(recording: Recording, found: Survey) -> None:

@@ -18,7 +18,7 @@ STEP = 4
 EVIDENCE = ("timing", "conducted_timing", *af.WAVES)
 
 # In log-odds: the lean towards AF, the most that one step can say, and the cost of a change.
-TIMING_LEAN = 0.75
+TIMING_LEAN = 0.6
 LEAN = 0.0
 _MOST = 4.0
 _CHANGE = 12.0

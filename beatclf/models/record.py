@@ -8,7 +8,7 @@ import numpy as np
 from beatclf.arrays import FloatArray
 from beatclf.features.record import FAMILIES, Strip, describe_strip
 from beatclf.models.estimators import Predictor, probabilities
-from beatclf.models.file import shipped
+from beatclf.models.file import damaged, shipped
 from beatclf.models.stored import load_predictors, other_features
 
 KIND = "record"
@@ -17,17 +17,20 @@ LABELS = ("normal", "af", "other", "noisy")
 
 @dataclass(frozen=True)
 class RecordModel:
-    """`features` are named "family.feature"."""
+    """`features` are named "family.feature". `longest_s` is the longest training record."""
 
     predictor: Predictor
     features: tuple[str, ...]
+    longest_s: float
     path: Path
 
     @classmethod
     def load(cls, path: Path | None = None) -> "RecordModel":
         path = path or shipped(KIND)
         manifest, (predictor,) = load_predictors(path, KIND, {"label": None})
-        model = cls(predictor, tuple(map(str, manifest["features"]["label"])), path)
+        if not isinstance(longest_s := manifest.get("longest_s"), int | float):
+            raise damaged(path, "its manifest has no longest_s")
+        model = cls(predictor, tuple(map(str, manifest["features"]["label"])), longest_s, path)
         if not set(model.families) <= set(FAMILIES):
             raise other_features(path)
         return model

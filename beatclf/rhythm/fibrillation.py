@@ -9,24 +9,24 @@ from beatclf.models.af import AfModel
 from beatclf.rhythm.intervals import NONE, covered, lengths, subtract, union
 from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.rules import Rules
+from beatclf.rhythm.screening import Survey
 
 # Fewer beats cannot show that a rhythm has no pattern.
 LEAST_BEATS = 6
 
 
-def find_af(
-    beats: pd.DataFrame, blocked: FloatArray, duration: float, model: AfModel, rules: Rules
-) -> FloatArray:
-    """Return the stretches of AF. A `blocked` stretch within one divides it, but does not end it."""
+def find_af(found: Survey, model: AfModel, rules: Rules) -> FloatArray:
+    """Return the stretches of AF. An unreadable stretch divides one, but does not end it."""
+    beats, duration, blocked = found.beats, found.duration, union(found.unreadable, found.vf)
     if len(beats) < LEAST_BEATS:
         return NONE
     # Under a pacemaker, the intervals say nothing of the atria.
     paced = window_mean((labels_of(beats) == "Q").astype(float), 8, 8) > 0.5
-    found = runs(model.in_af(beats) & ~paced)
-    found = found[lengths(found) >= LEAST_BEATS]
+    chains = runs(model.in_af(beats) & ~paced)
+    chains = chains[lengths(chains) >= LEAST_BEATS]
     time = beats["time_s"].to_numpy(float)
     edges = np.r_[0, (time[1:] + time[:-1]) / 2, duration]
-    stretches = union(edges[found])
+    stretches = union(edges[chains])
     readable = lengths(stretches) - covered(blocked, *stretches.T)
     return subtract(stretches[readable >= min(rules.af_min_s, 0.6 * duration)], blocked)
 

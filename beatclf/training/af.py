@@ -1,11 +1,11 @@
 """Train the model of atrial fibrillation, and score both its stages on unseen patients."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
-from functools import partial
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,12 +18,12 @@ from beatclf.models import af, estimators
 from beatclf.models.stored import save_predictors
 from beatclf.progress import parallel, track
 from beatclf.rhythm.fibrillation import find_af
-from beatclf.rhythm.intervals import union
 from beatclf.rhythm.rules import Rules
 from beatclf.training import af_examples
-from beatclf.training.af_examples import AF, FLUTTER, OTHER, Holter, Series
+from beatclf.training.af_examples import AF, FLUTTER, OTHER, Beats, Holter, Series
 from beatclf.training.schemes import grouped_folds
 
+T = TypeVar("T")
 Examples = tuple[FloatArray, IntArray]
 
 _TIMING_OPTIONS = {
@@ -53,8 +53,8 @@ _ROWS_PER_SERIES = 3000
 class Settings:
     """`intervals` need only beat and rhythm marks, and train the first stage.
 
-    The second is trained on `holters`, which have signals and rhythm marks, and on `strips`,
-    which have a label each: all those with AF, and `others_per_af` times as many without.
+    `holters` have signals too, and train both. `strips` have a label each, and train the second:
+    all those with AF, and `others_per_af` times as many without.
     """
 
     intervals: tuple[str, ...] = ("afdb", "incartdb")
@@ -71,19 +71,12 @@ def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
         for names in (settings.intervals, settings.holters)
     )
     short = af_examples.choose_strips(settings.strips, settings.others_per_af, settings.seed)
-    series = parallel(af_examples.read_series, marked, "Reading intervals", jobs=jobs)
-    timing, per_beat = _timing_stage(dict(zip(marked, series, strict=True)), settings, jobs)
-
-    predictor = _stored(timing)
-    holters = parallel(
-        partial(af_examples.read_holter, timing=predictor), long, "Reading records", jobs=jobs
-    )
-    strips = parallel(
-        partial(af_examples.strip_examples, timing=predictor), [*short.items()], "Strips", jobs=jobs
-    )
-    waves, episodes = _wave_stage(
-        dict(zip(long, holters, strict=True)), strips, predictor, settings, jobs
-    )
+    series = _read(af_examples.read_series, marked + long, "Reading intervals", jobs)
+    holters = _read(af_examples.read_holter, long, "Reading records", jobs)
+    strips = parallel(af_examples.read_strip, [*short.items()], "Reading strips", jobs=jobs)
+    trainer = _Trainer(series, holters, strips, settings, jobs)
+    per_beat, episodes = trainer.count_beats(), trainer.score_episodes()
+    timing, waves = trainer.fit(without=())
 
     trained = [*marked, *long, *(file.with_suffix("") for file in short)]
     manifest = {
@@ -97,65 +90,74 @@ def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
     return f"{_per_beat_text(per_beat)}\n\n{episodes.text(per_record=True)}"
 
 
-def _timing_stage(
-    series: dict[Path, Series], settings: Settings, jobs: int
-) -> tuple[Any, dict[str, Counter[str]]]:
-    """Return the first stage, and by database how it counts the beats of unseen patients."""
+@dataclass(frozen=True)
+class _Trainer:
+    series: dict[Path, Series]
+    holters: dict[Path, Holter]
+    strips: Sequence[Beats]
+    settings: Settings
+    jobs: int
 
-    def fit(chosen: Collection[Path]) -> Any:
+    def count_beats(self) -> dict[str, Counter[str]]:
+        """Return, by database, how the first stage calls the beats of unseen patients."""
+        counts: dict[str, Counter[str]] = {}
+        for held_out in self._folds(self.series):
+            predictor = _stored(self._fit_timing(held_out))
+            for record in held_out:
+                features, rhythm = self.series[record]
+                called = af.decode(af.log_odds(predictor, features) + af.TIMING_LEAN, len(rhythm))
+                count = counts.setdefault(record_id(record).split("/")[0], Counter())
+                for name, code in (("af", AF), ("flutter", FLUTTER), ("other", OTHER)):
+                    count[name] += int(np.sum(rhythm == code))
+                    count[f"{name}_called"] += int(np.sum(called[rhythm == code]))
+        return counts
+
+    def score_episodes(self) -> EpisodeScores:
+        """Score the episodes of patients that neither stage saw."""
+        counts = {}
+        for held_out in self._folds(self.holters):
+            model = af.AfModel(*map(_stored, self.fit(without=held_out)))
+            for record in held_out:
+                one = self.holters[record]
+                found = find_af(one.survey, model, Rules())
+                counts[record_id(record)] = compare_episodes(one.af, found, excused=one.flutter)
+        title = "AF episodes, end to end on unseen patients (reference flutter is left out)"
+        return EpisodeScores(dict(sorted(counts.items())), title)
+
+    def fit(self, *, without: Collection[Path]) -> tuple[Any, Any]:
+        timing = self._fit_timing(without)
+        predictor = _stored(timing)
+        long = [one.examples for record, one in self.holters.items() if record not in without]
+        rows = [
+            (af.evidence(predictor, beats)[::every], rhythm[:: af.STEP * every])
+            for tables, every in ((chain(*long), 4), (self.strips, 1))
+            for beats, rhythm in tables
+        ]
+        return timing, self._fit(rows, _WAVE_OPTIONS)
+
+    def _fit_timing(self, without: Collection[Path]) -> Any:
         rows = []
-        for record in chosen:
-            features, rhythm = series[record]
+        for record, (features, rhythm) in self.series.items():
             every = len(features) // _ROWS_PER_SERIES + 1
-            rows.append((features[::every], rhythm[:: af.STEP * every]))
-        return _fit(rows, _TIMING_OPTIONS, settings.seed, jobs)
+            if record not in without:
+                rows.append((features[::every], rhythm[:: af.STEP * every]))
+        return self._fit(rows, _TIMING_OPTIONS)
 
-    counts: dict[str, Counter[str]] = {}
-    amounts = {record: _amounts(rhythm) for record, (_, rhythm) in series.items()}
-    for fold in track(grouped_folds(list(series), (), amounts, settings.folds), "Folds"):
-        predictor = _stored(fit(fold.train))
-        for record in fold.test:
-            features, rhythm = series[record]
-            called = af.decode(af.log_odds(predictor, features) + af.TIMING_LEAN, len(rhythm))
-            count = counts.setdefault(record_id(record).split("/")[0], Counter())
-            for name, code in (("af", AF), ("flutter", FLUTTER), ("other", OTHER)):
-                count[name] += int(np.sum(rhythm == code))
-                count[f"{name}_called"] += int(np.sum(called[rhythm == code]))
-    return fit(series), counts
+    def _fit(self, examples: Iterable[Examples], options: dict[str, Any]) -> Any:
+        features, rhythm = map(np.concatenate, zip(*examples, strict=True))
+        # Flutter may be as regular as sinus rhythm, so it can stand for neither side.
+        kept = rhythm != FLUTTER
+        fresh = estimators.build("lightgbm", seed=self.settings.seed, jobs=self.jobs)
+        return fresh.set_params(**options).fit(features[kept], rhythm[kept])
 
-
-def _wave_stage(
-    holters: dict[Path, Holter],
-    strips: Sequence[Examples],
-    timing: estimators.Predictor,
-    settings: Settings,
-    jobs: int,
-) -> tuple[Any, EpisodeScores]:
-    """Return the second stage, and the scores of its episodes on unseen patients."""
-
-    def fit(chosen: Collection[Path]) -> Any:
-        rows = [examples for record in chosen for examples in holters[record].examples]
-        return _fit([*rows, *strips], _WAVE_OPTIONS, settings.seed, jobs)
-
-    counts = {}
-    amounts = {record: _amounts(holter.examples[0][1]) for record, holter in holters.items()}
-    for fold in track(grouped_folds(list(holters), (), amounts, settings.folds), "Folds"):
-        model = af.AfModel(timing, _stored(fit(fold.train)))
-        for record in fold.test:
-            holter = holters[record]
-            blocked = union(holter.survey.vf, holter.survey.unreadable)
-            found = find_af(holter.survey.beats, blocked, holter.duration, model, Rules())
-            counts[record_id(record)] = compare_episodes(holter.af, found, excused=holter.flutter)
-    title = "AF episodes, end to end on unseen patients (reference flutter is left out)"
-    return fit(holters), EpisodeScores(dict(sorted(counts.items())), title)
+    def _folds(self, scored: Collection[Path]) -> Iterator[tuple[Path, ...]]:
+        amounts = {record: _amounts(self.series[record][1]) for record in scored}
+        folds = grouped_folds(list(scored), (), amounts, self.settings.folds)
+        return track([fold.test for fold in folds], "Folds")
 
 
-def _fit(examples: Iterable[Examples], options: dict[str, Any], seed: int, jobs: int) -> Any:
-    features, rhythm = map(np.concatenate, zip(*examples, strict=True))
-    # Flutter may be as regular as sinus rhythm, so it can stand for neither side.
-    kept = rhythm != FLUTTER
-    estimator = estimators.build("lightgbm", seed=seed, jobs=jobs, options=options)
-    return estimator.fit(features[kept], rhythm[kept])
+def _read(work: Callable[[Path], T], paths: list[Path], what: str, jobs: int) -> dict[Path, T]:
+    return dict(zip(paths, parallel(work, paths, what, jobs=jobs), strict=True))
 
 
 def _stored(estimator: Any) -> estimators.Predictor:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from beatclf.analysis import Survey, load_models, survey
 from beatclf.arrays import FloatArray, IntArray, within
@@ -15,27 +16,28 @@ from beatclf.evaluation import episodes
 from beatclf.features.af import timing as timing_features
 from beatclf.io import read
 from beatclf.io.annotations import Annotations, read_annotations
-from beatclf.models.af import STEP, evidence
-from beatclf.models.estimators import Predictor
+from beatclf.models.af import STEP
 from beatclf.recording import Recording
 
 OTHER, AF, FLUTTER = range(3)
 
 # The timing features of every STEPth beat, and the rhythm of every beat.
 Series = tuple[FloatArray, IntArray]
+# A table of beats, and the rhythm of each.
+Beats = tuple[pd.DataFrame, IntArray]
 
 _AF = (*episodes.AF, "(WPWAF")
 
 
 @dataclass(frozen=True)
 class Holter:
-    """A surveyed record, its reference AF and flutter in seconds, and (evidence, rhythm) pairs."""
+    """A surveyed record, its reference AF and flutter in seconds, and its beats."""
 
     survey: Survey
     duration: float
     af: FloatArray
     flutter: FloatArray
-    examples: list[tuple[FloatArray, IntArray]]
+    examples: list[Beats]
 
 
 def read_series(record: Path) -> Series:
@@ -46,14 +48,11 @@ def read_series(record: Path) -> Series:
     return timing_features(np.diff(time, prepend=np.nan), STEP), _rhythm(time, marks)
 
 
-def read_holter(record: Path, timing: Predictor) -> Holter:
+def read_holter(record: Path) -> Holter:
     """Survey a record as it is, and in its first lead alone, which shows P waves less well."""
     recording, marks = read(record), read_annotations(record)
     surveys = [_survey(one) for one in (recording, recording.select([0]))]
-    examples = []
-    for one in surveys:
-        time = one.beats["time_s"].to_numpy(float)
-        examples.append((evidence(timing, one.beats)[::4], _rhythm(time[:: 4 * STEP], marks)))
+    examples = [(one.beats, _rhythm(one.beats["time_s"].to_numpy(), marks)) for one in surveys]
     af, flutter = (
         episodes.rhythm_spans(marks, names, recording.n_samples) / recording.fs
         for names in (_AF, episodes.FLUTTER)
@@ -77,9 +76,9 @@ def choose_strips(databases: Sequence[str], others_per_af: float, seed: int) -> 
     return chosen
 
 
-def strip_examples(strip: tuple[Path, int], timing: Predictor) -> tuple[FloatArray, IntArray]:
-    rows = evidence(timing, _survey(read(strip[0])).beats)
-    return rows, np.full(len(rows), strip[1])
+def read_strip(strip: tuple[Path, int]) -> Beats:
+    beats = _survey(read(strip[0])).beats
+    return beats, np.full(len(beats), strip[1])
 
 
 def _survey(recording: Recording) -> Survey:
