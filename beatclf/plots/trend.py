@@ -95,7 +95,7 @@ def _rate(
         left, top = _across(np.array(time_s), duration).item(), up(np.array(bpm)).item()
         ring = svg.tag("circle", cx=left, cy=top, r=1.1, class_="extreme")
         parts.append(svg.tag("a", svg.tooltip(f"{bpm:.0f} bpm") + ring, href=f"#{target}"))
-    return parts, legend
+    return parts, legend + " · Rings: lowest and highest" * bool(extremes)
 
 
 def _per_column(

@@ -109,8 +109,9 @@ def median_beats(
             parts.append(svg.text(left - 2, top + 4.5, name, "lead large"))
         top = bottom
     scale = paper.scale_words(mm_per_unit, calibrated=calibrated, mm_per_s=zoom * MM_PER_S)
-    parts.insert(0, paper.grid(svg.PAGE_MM, top))
-    return svg.picture(svg.PAGE_MM, top, parts, label=f"Median beats, {scale}"), scale
+    width = min(paper.GUTTER_MM + 10 + len(leads) * zoom * _MEDIAN_WIDTH_MM, svg.PAGE_MM)
+    parts.insert(0, paper.grid(width, top))
+    return svg.picture(width, top, parts, label=f"Median beats, {scale}"), scale
 
 
 def _waves(limits: Mapping[str, float], top: float, bottom: float) -> list[str]:

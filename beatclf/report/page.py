@@ -92,9 +92,11 @@ def _headline(result: Analysis) -> str:
     if result.label in ("normal", "noisy") or not result.findings:
         return _HEADLINES[result.label]
     codes = [code for code in _WEIGHTIEST if code in result.findings]
-    if not codes:
-        counts, ectopy = result.summary["beats"]["counts"], {"PVC": "V", "PAC": "S"}
-        codes = [max(result.findings, key=lambda code: counts.get(ectopy.get(code), 0))]
+    percent, least = result.summary["beats"]["percent"], result.summary["rules"]["ectopy_percent"]
+    for code, label in (("PVC", "V"), ("PAC", "S")):
+        if code in result.findings and percent[label] >= least:
+            codes.append(code)
+    codes = codes or result.findings[:1]
     return " · ".join(FINDINGS.get(code, code) for code in codes[: 1 if "VF" in codes else 2])
 
 

@@ -71,7 +71,7 @@ def test_a_resting_ecg_has_its_median_beats_and_assessments(resting):
 
 def test_the_headline_is_the_weightiest_finding_and_not_the_first(strip):
     page = render(replace(strip, label="other", findings=["PVC", "LBBB"]))
-    assert "<h2>Left bundle branch block</h2>" in page
+    assert "<h2>Left bundle branch block" in page
 
 
 def test_a_day_full_of_episodes_stays_under_5_mb(holter):
