@@ -21,3 +21,7 @@ DEFAULT_MAPPING = "de-chazal"
 BEAT_SYMBOLS = frozenset(MAPPINGS[DEFAULT_MAPPING])
 
 DISCLAIMER = "beatclf is research software, not a medical device."
+
+# The labels of CPSC 2018, in the order of its numbers 1 to 9.
+CONDITIONS = ("AF", "I-AVB", "LBBB", "RBBB", "PAC", "PVC", "STD", "STE")
+DIAGNOSES = ("normal", *CONDITIONS)

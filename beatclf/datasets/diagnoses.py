@@ -15,11 +15,8 @@ import numpy as np
 
 from beatclf.datasets import databases
 from beatclf.errors import BeatclfError
+from beatclf.labels import CONDITIONS, DIAGNOSES
 from beatclf.recording import Recording
-
-# In the order of the challenge's numbers, 1 to 9.
-LABELS = ("normal", "AF", "I-AVB", "LBBB", "RBBB", "PAC", "PVC", "STD", "STE")
-CONDITIONS = LABELS[1:]
 
 
 @dataclass(frozen=True)
@@ -118,7 +115,7 @@ LUDB = Vocabulary(
 
 @dataclass(frozen=True)
 class Diagnosed:
-    """A record's file, a name for its patient, and its value for each of LABELS."""
+    """A record's file, a name for its patient, and its value for each of DIAGNOSES."""
 
     file: Path
     patient: str
@@ -191,7 +188,7 @@ def _table(path: Path, _changed: int) -> dict[str, _Row]:
 def _parse(row: dict[str, str]) -> Iterator[tuple[str, _Row]]:
     if {"Recording", "First_label"} <= row.keys():
         numbers = {row.get(f"{nth}_label", "").strip() for nth in ("First", "Second", "Third")}
-        names = {str(number): name for number, name in enumerate(LABELS, start=1)}
+        names = {str(number): name for number, name in enumerate(DIAGNOSES, start=1)}
         if numbers - {"", *names} or numbers == {""}:
             raise ValueError(f"{row['Recording']} needs labels from 1 to 9")
         yield row["Recording"], ("", SNOMED.labels([names[n] for n in numbers if n]))

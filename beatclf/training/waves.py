@@ -10,6 +10,7 @@ import numpy as np
 from beatclf.arrays import FloatArray
 from beatclf.beats.delineation import OFFSETS
 from beatclf.datasets import databases
+from beatclf.datasets.provenance import provenance
 from beatclf.errors import BeatclfError, UsageError, require
 from beatclf.evaluation.waves import read_marked, score_waves
 from beatclf.models.wave_network import LAYERS, forward
@@ -48,11 +49,7 @@ def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
     beats = [b for record in track(training, "reading") for b in marked_beats(*read_marked(record))]
     if not beats:
         raise BeatclfError(f"{settings.data}: needs marked beats from at least two patients.")
-    manifest = {
-        "settings": asdict(settings),
-        "training_records": [databases.record_id(record) for record in training],
-        "training_patients": sorted({patients[record] for record in training}),
-    }
+    manifest: dict[str, Any] = {"settings": asdict(settings), **provenance(training)}
     model = WaveModel(fit(beats, steps=settings.steps, seed=settings.seed), manifest)
     scores = score_waves(model, [record for record in patients if patients[record] in kept_out])
     manifest["scores"] = [one.as_dict() for one in scores]

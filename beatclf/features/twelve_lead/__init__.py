@@ -1,0 +1,1 @@
+"""Features of a 12-lead ECG."""
