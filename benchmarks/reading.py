@@ -1,11 +1,10 @@
 """The speed and memory of reading long files, beside the usual library for each format.
 
-python benchmarks/reading.py [--hours 2] [--days 14]
+python benchmarks/reading.py [--hours 24] [--rows 3000000] [--days 14]
 """
 
 import argparse
 import os
-import resource
 import struct
 import subprocess
 import sys
@@ -18,6 +17,7 @@ import edfio
 import numpy as np
 import pandas as pd
 import wfdb
+from measuring import best
 
 import beatclf
 
@@ -39,7 +39,11 @@ def best_of(tries: int, work: Callable[[], object]) -> float:
 def write_binaries(folder: Path, digital: np.ndarray) -> None:
     for code in ("16", "212"):
         each = {"fmt": [code] * 2, "adc_gain": [200] * 2, "baseline": [3] * 2}
-        wfdb.wrsamp(code, FS, ["mV"] * 2, list(LEADS), d_signal=digital, write_dir=folder, **each)
+        first = digital[:FS]
+        wfdb.wrsamp(code, FS, ["mV"] * 2, list(LEADS), d_signal=first, write_dir=folder, **each)
+        header, data = folder / f"{code}.hea", folder / f"{code}.dat"
+        header.write_text(header.read_text().replace(f"{FS} {FS}", f"{FS} {len(digital)}"))
+        data.write_bytes(data.read_bytes() * (len(digital) // FS))
     pairs = zip(digital.T / 200, LEADS, strict=True)
     signals = [edfio.EdfSignal(x, FS, label=name, physical_dimension="mV") for x, name in pairs]
     edfio.Edf(signals).write(folder / "r.edf")
@@ -67,10 +71,10 @@ def theirs(path: Path, n: int) -> None:
 def time_spans(folder: Path, n: int) -> None:
     peers = {"16.hea": "wfdb", "212.hea": "wfdb", "r.edf": "edfio", "r.ecg": None}
     for name, peer in peers.items():
-        took = best_of(7, lambda name=name: ours(folder / name))
+        took = best_of(5, lambda name=name: ours(folder / name))
         line = f"{name:16}{took / n / len(LEADS) * 1e9:6.1f} ns a sample"
         if peer:
-            other = best_of(3, lambda name=name: theirs(folder / name, n))
+            other = best_of(1, lambda name=name: theirs(folder / name, n))
             line += f", {took / other:.2f} of the time of {peer}"
         print(line)
 
@@ -123,11 +127,6 @@ print(f"{sys.argv[1].rpartition('/')[2]:16}{seen[5]:6.0f} MB resident after an h
 
 
 def time_start(folder: Path) -> None:
-    def child(code: str) -> float:
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        subprocess.run([sys.executable, "-c", code], cwd=folder, check=True)
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-
     codes = {
         "numpy alone": "import numpy",
         "beatclf, WFDB": "import beatclf; beatclf.read('212').span(0, 7500)",
@@ -135,20 +134,22 @@ def time_start(folder: Path) -> None:
         "wfdb": "import wfdb; wfdb.rdrecord('212', 0, 7500)",
     }
     for name, code in codes.items():
-        print(f"{name:16}{min(child(code) for _ in range(3)):6.2f} s from start to a 30 s strip")
+        took = best(3, sys.executable, "-c", f"import os; os.chdir({str(folder)!r}); {code}").cpu_s
+        print(f"{name:16}{took:6.2f} s from start to a 30 s strip")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=float, default=2, help="of the files that are timed")
+    parser.add_argument("--hours", type=float, default=24, help="of the binary files")
+    parser.add_argument("--rows", type=int, default=3_000_000, help="of the tables")
     parser.add_argument("--days", type=float, default=14, help="of those watched for memory")
     options = parser.parse_args()
     n = round(options.hours * 3600) * FS
-    digital = np.random.default_rng(0).integers(-2000, 2000, (n, len(LEADS)))
+    digital = np.random.default_rng(0).integers(-2000, 2000, (n, len(LEADS)), np.int16)
     with tempfile.TemporaryDirectory() as scratch:
         write_binaries(folder := Path(scratch), digital)
         time_spans(folder, n)
-        time_tables(folder, digital)
+        time_tables(folder, digital[: options.rows])
         time_start(folder)
         if sys.platform == "linux" and options.days:
             watch_memory(folder, options.hours, options.days)

@@ -3,7 +3,7 @@
 Readers leave the file's name out of their errors: `read` puts it in front.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
 
@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from beatclf.arrays import FloatArray
 from beatclf.io.names import millivolts
 from beatclf.recording import Loader
+
+_BLOCK = 2**16
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,21 @@ def calibrate(
         known -= zero
     known *= step
     out[len(digital) :] = np.nan
+
+
+def by_blocks(fill: Callable[[int, Sequence[int], FloatArray], None]) -> Loader:
+    """Return a loader that has `fill(start, indices, out)` write (leads, samples) in blocks.
+
+    Small scratch arrays stay in the cache, and are reused rather than asked of the system anew.
+    """
+
+    def load(start: int, stop: int, indices: Sequence[int]) -> FloatArray:
+        out = np.empty((len(indices), stop - start))
+        for at in range(0, stop - start, _BLOCK):
+            fill(start + at, indices, out[:, at : at + _BLOCK])
+        return out.T
+
+    return load
 
 
 def in_memory(channels: Sequence[Channel], columns: Sequence[NDArray[np.number]]) -> Loader:

@@ -7,12 +7,10 @@ from contextlib import suppress
 from datetime import datetime, time
 from pathlib import Path
 
-import numpy as np
-
 from beatclf.arrays import FloatArray
 from beatclf.errors import BeatclfError
 from beatclf.io.binary import read_bytes, whole
-from beatclf.io.contents import Channel, Contents, calibrate
+from beatclf.io.contents import Channel, Contents, by_blocks, calibrate
 from beatclf.io.limits import MAX_HEADER_BYTES
 from beatclf.io.names import STANDARD_LEADS
 
@@ -58,15 +56,13 @@ def read_ishne(path: Path) -> Contents:
         for name, step in zip(names, steps, strict=True)
     ]
 
-    def load(start: int, stop: int, indices: Sequence[int]) -> FloatArray:
-        raw = read_bytes(path, offset + 2 * n_leads * start, 2 * n_leads * (stop - start))
+    def fill(start: int, indices: Sequence[int], out: FloatArray) -> None:
+        raw = read_bytes(path, offset + 2 * n_leads * start, 2 * n_leads * out.shape[1])
         values = whole(raw, "<i2")
-        out = np.empty((len(indices), stop - start))
         for lead, index in zip(out, indices, strict=True):
             calibrate(values[index::n_leads], 0, steps[index] or 1.0, _LEAD_FAULT, lead)
-        return out.T
 
-    return Contents("ISHNE", channels, load, _start(head))
+    return Contents("ISHNE", channels, by_blocks(fill), _start(head))
 
 
 def _start(head: bytes) -> datetime | time | None:

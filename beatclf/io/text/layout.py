@@ -16,6 +16,7 @@ from beatclf.io.text.cells import PADDING, Style, kind_of, plain, suffix_of
 ONE_COLUMN = "\x1f"
 BLANKS = " "
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS, ONE_COLUMN)
+_WORDY = re.compile(r"(?:[\W\d]*+[^\W\d]){4}")
 _FILLER = PADDING + ",;|"
 
 
@@ -104,7 +105,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
     kept = [line for _, line in filled]
     texts = [line for line in kept if not line.lstrip().startswith("#")]
     # A preamble is a small part of a long file, and the first part of a short one.
-    numeric = [line for line in texts if len(re.findall(r"[^\W\d]", line[:200])) < 4] or texts
+    numeric = [line for line in texts if not _WORDY.match(line, 0, 200)] or texts
     body = numeric if len(numeric) > len(texts) / 2 else texts[len(texts) // 2 :]
     separator = choose_separator(_spread(body, 40))
     sample = _spread(body, max(min(1500, 10**5 // len(body[-1])), 10)) if body else []

@@ -17,9 +17,10 @@ from beatclf.io.names import (
     standard_name,
     unit_in,
 )
-from beatclf.io.text.cells import PADDING, kind_of, plain, start_of
+from beatclf.io.text.cells import PADDING, kind_of, plain
 from beatclf.io.text.layout import BLANKS, Layout, split
 from beatclf.io.text.rate import from_interval, stated_rate, to_rate
+from beatclf.io.text.stamps import start_of
 
 _HEADER_ROWS = 5
 _STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?")

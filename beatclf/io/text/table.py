@@ -6,7 +6,8 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, time
+from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -26,10 +27,10 @@ from beatclf.io.limits import (
     check_limit,
 )
 from beatclf.io.names import SECONDS, is_ecg, names_time
-from beatclf.io.text import cells
-from beatclf.io.text.cells import Style
+from beatclf.io.text.cells import MISSING, PADDING, Style, numbers
 from beatclf.io.text.layout import BLANKS, ONE_COLUMN, Layout, choose_separator, find_layout, split
 from beatclf.io.text.preamble import Preamble, read_preamble
+from beatclf.io.text.stamps import WIDTH, StampReader, start_of
 
 _HEAD_BYTES = 2**18
 _CELLS_AT_ONCE = 2**20
@@ -37,6 +38,7 @@ _CELLS_AT_ONCE = 2**20
 _SPACING = 2
 # Padding, a rule or a comment; and the rows that people add under a sheet.
 _NO_CELL = re.compile(r"[\s\x1a\0]*|\s*([`=*_~]{3}|#\s).*")
+_WHICH_LEAD = re.compile(r"(lead|ch|chan|channel)[ _]?(id|no|number)?", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand )?(total|sum|summe|mean|average|mittelwert)\b", re.IGNORECASE)
 
 
@@ -64,7 +66,7 @@ def read_table(path: Path) -> Contents:
 
 def _is_on_its_side(lines: list[str]) -> bool:
     """Return whether the samples run along the lines, one line to a lead."""
-    filled = [line for line in lines if line.strip() and not line.startswith("#")]
+    filled = list(islice((line for line in lines if line.strip() and line[0] != "#"), 65))
     if not filled or len(filled) > 64:
         return False
     count = len(re.findall(r"\d[,;\s|]+[-+.\d]", max(filled, key=len)))
@@ -87,83 +89,96 @@ def _turn(text: str) -> str:
 
 @dataclass
 class _Reading:
-    """The columns of a table as they are read, a part at a time."""
+    """The columns of a table as they are read, a part at a time.
+
+    `wrong` has, for each part with cells that cannot be read, their number and the first's row
+    and text. `styles` lacks the columns that have not shown their decimal mark yet.
+    """
 
     layout: Layout
     wanted: dict[int, str]
     styles: dict[int, Style]
+    stamps: StampReader = field(default_factory=StampReader)
     parts: dict[int, list[FloatArray]] = field(default_factory=dict)
     empty: list[BoolArray] = field(default_factory=list)
-    dates: list[str] = field(default_factory=list)
     n_rows: int = 0
     wrong: list[tuple[int, int, str]] = field(default_factory=list)
 
     def add(self, frame: Any) -> None:
-        empty, words = np.ones(len(frame), bool), np.zeros(len(frame), bool)
+        empty = np.ones(len(frame), bool)
         for index, kind in self.wanted.items():
             column = frame[index]
-            if column.dtype.kind in "fiu" and kind == "number":
+            if kind == "stamp":
+                texts = column.to_numpy().astype(f"S{WIDTH}", copy=False)
+                values = self.stamps.add(texts)
+                absent = self._absent(index, values, texts)
+            elif column.dtype.kind in "fiu":
                 values = column.to_numpy(float, copy=True)
-                empty &= np.isnan(values)
+                absent = np.isnan(values)
             else:
                 texts = list(map(str, column.to_numpy(object, na_value="").tolist()))
-                if self.layout.quoted:
-                    texts = [text.replace("\n", " ") for text in texts]
-                values, wrong = self._convert(index, kind, texts)
-                blank = np.isnan(values)
-                blank[blank] = [bool(_NO_CELL.fullmatch(texts[i])) for i in np.flatnonzero(blank)]
-                wrong &= ~blank
-                # A repeated header or a footer is not a sample.
-                empty &= blank | wrong
-                words |= wrong
-                # A column that is mostly empty may hold notes.
-                if wrong.any() and self.layout.kinds[index : index + 1] not in ([], ["missing"]):
-                    at = int(wrong.argmax())
-                    self.wrong.append((int(wrong.sum()), self.n_rows + at, texts[at]))
+                values = self._numbers(index, texts)
+                absent = self._absent(index, values, texts)
+            empty &= absent
             self.parts.setdefault(index, []).append(values)
-        spare = frame[frame.columns[-1]].notna().to_numpy()
-        if spare.any() and self.layout.separator == ",":
-            self.wrong.append(
-                (int(spare.sum()), self.n_rows + int(spare.argmax()), "a cell too many")
-            )
-        # In one column, a word may stand for a sample, as where a lead came off.
-        empty &= ~words | (len(self.wanted) > 1)
+        spare = np.flatnonzero(frame[frame.columns[-1]].to_numpy().astype("S1", copy=False) != b"")
+        if len(spare) and self.layout.separator == ",":
+            self.wrong.append((len(spare), self.n_rows + int(spare[0]), "a cell too many"))
         for row in range(max(len(frame) - 5, 0), len(frame)):
-            if _SUMMARY.match(str(frame.iat[row, 0])):
-                empty[row] = True
+            empty[row] |= bool(_SUMMARY.match(_text(frame.iat[row, 0])))
         self.empty.append(empty)
         self.n_rows += len(frame)
         check_limit("values", self.n_rows * len(self.wanted), MAX_VALUES)
 
-    def _convert(self, index: int, kind: str, texts: list[str]) -> tuple[FloatArray, BoolArray]:
-        if kind == "number":
-            # A column that starts with whole numbers shows its decimal mark only later.
-            known = index < len(self.layout.styles) and self.layout.styles[index]
-            if not known and (style := Style.of(texts[:: len(texts) // 500 + 1])):
-                self.styles[index] = style
-            return cells.numbers(texts, self.styles[index], self.layout.suffix(index))
-        if kind == "iso":
-            first = _first_time(self.layout, index)
-            origin = first if isinstance(first, datetime) else datetime(2000, 1, 1)
-            values = cells.iso_seconds(texts, origin)
-        else:
-            values, dates = cells.clock_seconds(texts)
-            self.dates += dates or ([""] * len(texts) if self.dates else [])
-        return values, np.isnan(values) & np.array(list(map(bool, texts)))
+    def _numbers(self, index: int, texts: list[str]) -> FloatArray:
+        if index not in self.styles and (style := Style.of(texts[:: len(texts) // 500 + 1])):
+            self.styles[index] = style
+        return numbers(texts, self.styles.get(index, Style()), self.layout.suffix(index))
+
+    def _absent(self, index: int, values: FloatArray, texts: Any) -> BoolArray:
+        """Return which cells are no sample, not even a missing one, and note the unreadable."""
+        rows = np.flatnonzero(np.isnan(values))
+        unread = [_text(texts[row]) for row in rows]
+        kinds = {text: _why_unread(text) for text in set(unread)}
+        causes = np.array([kinds[text] for text in unread], str)
+        wrong = rows[causes == "wrong"]
+        # A column that is mostly empty may hold notes.
+        if len(wrong) and self.layout.kinds[index : index + 1] not in ([], ["missing"]):
+            self.wrong.append((len(wrong), self.n_rows + int(wrong[0]), _text(texts[wrong[0]])))
+        absent = np.zeros(len(values), bool)
+        absent[rows[causes == "blank"]] = True
+        # A repeated header is no sample, but in one column a word may mark a lead that came off.
+        absent[wrong] = len(self.wanted) > 1
+        return absent
 
 
-def _first_time(layout: Layout, index: int) -> Any:
+def _text(cell: object) -> str:
+    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+
+
+def _why_unread(cell: str) -> str:
+    if _NO_CELL.fullmatch(cell):
+        return "blank"
+    return "missing" if MISSING.fullmatch(cell.strip(PADDING)) else "wrong"
+
+
+def _first_time(layout: Layout, index: int) -> datetime | time | None:
     row = next((row for row in layout.rows if len(row) > index), [""] * (index + 1))
     # The date may have a column of its own, before the time.
-    dated = cells.start_of(" ".join(row[index - 1 : index + 1])) if index else None
-    return dated or cells.start_of(row[index])
+    dated = start_of(" ".join(row[index - 1 : index + 1])) if index else None
+    return dated or start_of(row[index])
 
 
-def _frames(
-    file: TextIO, layout: Layout, width: int, decimal: str, as_text: list[int]
-) -> Iterator[Any]:
+def _frames(file: TextIO, reading: _Reading, width: int) -> Iterator[Any]:
     import pandas as pd
 
+    layout, styles = reading.layout, reading.styles
+    marks = [style.decimal for style in styles.values() if not style.grouped]
+    has_commas = marks.count(",") > marks.count(".") and layout.separator != ","
+    # As bytes, cells cost no Python object each.
+    types: dict[int, object] = {i: "S16" for i in range(width) if i not in reading.wanted}
+    types |= {i: f"S{WIDTH}" for i, kind in reading.wanted.items() if kind == "stamp"}
+    types |= {i: object for i in reading.wanted if i in styles and styles[i].grouped}
     for _ in range(layout.first):
         file.readline()
     # Alone on its line, "" is how a missing sample is written, so the quotes must be seen.
@@ -175,8 +190,8 @@ def _frames(
         header=None,
         names=range(width + 1),
         index_col=False,
-        decimal=decimal,
-        dtype=dict.fromkeys(as_text, object),
+        decimal="," if has_commas else ".",
+        dtype=types | {width: "S1"},
         quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
         skipinitialspace=True,
         skip_blank_lines=False,
@@ -199,25 +214,20 @@ def _read(lines: list[str], opened: Callable[[], TextIO]) -> Contents:
     check_limit("columns", width, MAX_CHANNELS)
     kinds = layout.kinds + ["missing"] * (width - len(layout.kinds))
     wanted = {i: "number" for i, kind in enumerate(kinds) if kind in ("number", "missing")}
-    stamped = [i for i, kind in enumerate(kinds) if kind in ("iso", "clock")]
+    stamped = [i for i, kind in enumerate(kinds) if kind == "stamp"]
     # A device's own clock is steadier than the time of day that a logger adds, and quicker to read.
     units = dict(enumerate(preamble.units))
     if stamped and not any(
         units.get(i) in SECONDS and names_time(preamble.names[i]) for i in wanted
     ):
         wanted[stamped[0]] = kinds[stamped[0]]
-    marks = [style.decimal for style in layout.styles if style and not style.grouped]
-    usual = Style("," if marks.count(",") > marks.count(".") and layout.separator != "," else ".")
-    if not any(layout.styles) and layout.separator == ";":
-        usual = Style(",")
-    styles = {i: style or usual for i, style in enumerate(layout.styles + [None] * width)}
-    as_text = [i for i in range(width) if wanted.get(i) != "number" or styles[i].grouped]
+    styles = {i: style for i, style in enumerate(layout.styles) if style}
 
     reading, problems = _Reading(layout, wanted, styles), []
     with opened() as file, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            for frame in _frames(file, layout, width, usual.decimal, as_text):
+            for frame in _frames(file, reading, width):
                 reading.add(frame)
         except (pd.errors.ParserError, pd.errors.EmptyDataError, OverflowError) as error:
             raise BeatclfError(f"the table is damaged ({str(error).strip():.120}).") from None
@@ -233,13 +243,8 @@ def _read(lines: list[str], opened: Callable[[], TextIO]) -> Contents:
     for index in stamped[:1]:
         start = _first_time(layout, index) or start
     columns = _columns(reading, preamble, problems)
-    return from_columns(
-        preamble.format,
-        columns,
-        fs=preamble.fs,
-        start=start,
-        problems=list(dict.fromkeys(problems)),
-    )
+    problems = list(dict.fromkeys(problems))
+    return from_columns(preamble.format, columns, fs=preamble.fs, start=start, problems=problems)
 
 
 def _check_columns(layout: Layout, preamble: Preamble) -> None:
@@ -247,9 +252,7 @@ def _check_columns(layout: Layout, preamble: Preamble) -> None:
         name = preamble.names[index] if index < len(preamble.names) else ""
         found = [row[index] for row in layout.rows if len(row) > index]
         # Leads that take turns in one column would pass for one faster lead.
-        if kind == "text" or re.fullmatch(
-            r"(lead|ch|chan|channel)[ _]?(id|no|number)?", name, re.I
-        ):
+        if kind == "text" or _WHICH_LEAD.fullmatch(name):
             period = len(set(found))
             if 1 < period < len(found) - 4 and found[period:] == found[:-period]:
                 raise BeatclfError(
@@ -276,8 +279,8 @@ def _columns(reading: _Reading, preamble: Preamble, problems: list[str]) -> list
     columns = []
     for index, kind in sorted(reading.wanted.items()):
         values = np.concatenate(reading.parts.pop(index))
-        if kind == "clock":
-            values = _past_midnight(values, reading.dates)
+        if kind == "stamp":
+            values = reading.stamps.run_on(values)
         values = values[~empty] if empty.any() else values
         if kind != "number":
             columns.append(Column("time", "s", values))
@@ -290,25 +293,3 @@ def _columns(reading: _Reading, preamble: Preamble, problems: list[str]) -> list
                 Column(names.get(index, ""), units.get(index, ""), values, ecg.get(index))
             )
     return columns
-
-
-def _past_midnight(seconds: FloatArray, dates: list[str]) -> FloatArray:
-    """Return clock times as seconds that keep counting, by their dates or else where they wrap."""
-    if len(dates) == len(seconds):
-        distinct = list(dict.fromkeys(filter(None, dates)))[:1000]
-        # Of the ways to read the dates, the right one keeps them closest together.
-        ways = zip(*map(cells.readings, distinct), strict=True)
-        days = [[day.toordinal() for day in way] for way in ways if all(way)]
-        if days:
-            best = min(days, key=np.ptp)
-            offsets = {
-                text: (day - best[0]) * 86400.0 for text, day in zip(distinct, best, strict=True)
-            }
-            return seconds + np.array([offsets.get(text, np.nan) for text in dates])
-    known = np.flatnonzero(np.isfinite(seconds))
-    steps = np.diff(seconds[known])
-    if len(steps) and steps.min() < -1800:
-        # A spreadsheet shows only minutes and seconds, and some clocks have twelve hours.
-        cycle = next((c for c in (3600, 43200) if seconds[known].max() < c * 13 / 12), 86400)
-        seconds[known[1:]] += cycle * np.cumsum(steps < -cycle / 2)
-    return seconds

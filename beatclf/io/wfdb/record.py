@@ -12,7 +12,7 @@ import numpy as np
 
 from beatclf.arrays import FloatArray
 from beatclf.errors import BeatclfError
-from beatclf.io.contents import Channel, Contents, blank, calibrate, scale
+from beatclf.io.contents import Channel, Contents, blank, by_blocks, calibrate, scale
 from beatclf.io.wfdb.header import Header, Signal, header_path, read_header, signal_path
 from beatclf.io.wfdb.storage import Digital, SignalFile, open_signal_file
 
@@ -55,8 +55,8 @@ def _read_segment(path: Path, header: Header) -> Contents:
             damage = f"{signal.file} is missing, so {places[index][0].path.name} is read for it"
         channels.append(_channel(signal, header.fs, min(held, claimed), damage))
 
-    def load(start: int, stop: int, indices: Sequence[int]) -> FloatArray:
-        out = np.empty((len(indices), stop - start))
+    def fill(start: int, indices: Sequence[int], out: FloatArray) -> None:
+        stop = start + out.shape[1]
         blocks: dict[tuple[SignalFile, int], Digital] = {}
         for lead, index in zip(out, indices, strict=True):
             if index not in places:
@@ -71,9 +71,8 @@ def _read_segment(path: Path, header: Header) -> Contents:
             digital = own.reshape(-1)[skip : skip + len(lead)]
             step = scale(signal.unit) / signal.gain
             calibrate(digital, signal.baseline, step, file.missing, lead)
-        return out.T
 
-    return Contents("WFDB", channels, load, header.start)
+    return Contents("WFDB", channels, by_blocks(fill), header.start)
 
 
 def _is_named(path: Path, name: str) -> bool:
