@@ -8,7 +8,7 @@ from pathlib import Path
 from beatclf import progress
 from beatclf.cohort import table
 from beatclf.cohort.job import Options, Outcome, failure, process
-from beatclf.cohort.outputs import remove_scratch
+from beatclf.cohort.outputs import is_whole, remove_scratch
 from beatclf.cohort.plan import plan
 from beatclf.cohort.workers import run_locally, run_on_dask
 from beatclf.errors import check_choice
@@ -76,12 +76,19 @@ def run_cohort(
     try:
         with closing(results):
             many = len(waiting) > 1
-            for outcome in (
-                progress.track(results, "Records", total=len(waiting)) if many else results
-            ):
-                outcomes[outcome.name] = outcome
-                on_outcome(outcome)
+            ended = progress.track(results, "Records", total=len(waiting)) if many else results
+            for outcome in ended:
+                outcomes[outcome.name] = _noting_leftovers(outcome, folder)
+                on_outcome(outcomes[outcome.name])
     finally:
         table.write_summary(folder, tasks, outcomes)
     remove_scratch(folder, outcomes)
     return [outcomes[task.name] for task in tasks]
+
+
+def _noting_leftovers(outcome: Outcome, folder: Path) -> Outcome:
+    """A failure destroys nothing, so an older report could be taken for this run's."""
+    if not (outcome.error and is_whole(folder, outcome.name)):
+        return outcome
+    note = f"{outcome.name}: its files in {folder} are still those of an earlier run."
+    return replace(outcome, warnings=(*outcome.warnings, note))

@@ -33,7 +33,7 @@ def gallery(recording: Recording, marks: Marks, families: IntArray) -> tuple[lis
     if not members:
         return [], ""
     stacks = [_stack(recording, marks.time_s[beats]) for beats in members.values()]
-    medians = np.array([np.median(stack, axis=0) for stack in stacks])
+    medians = np.nan_to_num([_median(stack, axis=0)[0] for stack in stacks])
     sizes = np.ptp(medians, axis=1)
     if recording.calibrated:
         size = np.median(sizes.max(axis=1))
@@ -67,10 +67,15 @@ def _stack(recording: Recording, times: FloatArray) -> FloatArray:
     for member, peak in zip(stack, np.rint(picked * recording.fs).astype(int), strict=True):
         samples, missing = recording.span(peak - before, peak + after), max(before - peak, 0)
         member[missing : missing + len(samples)] = samples
-    known = np.isfinite(stack)
-    middle = (known.sum(axis=1, keepdims=True) - 1).clip(0) // 2
-    level = np.take_along_axis(np.sort(stack, axis=1), middle, axis=1)
-    return np.where(known, stack - level, 0)
+    stack[np.isinf(stack)] = np.nan
+    return stack - _median(stack, axis=1)
+
+
+def _median(values: FloatArray, axis: int) -> FloatArray:
+    """Return the median of what is not NaN, keeping the axis. `nanmedian` is slow, and warns."""
+    known = np.isfinite(values).sum(axis=axis, keepdims=True)
+    middles = np.concatenate([(known - 1).clip(0) // 2, known // 2], axis=axis)
+    return np.take_along_axis(np.sort(values, axis), middles, axis).mean(axis, keepdims=True)
 
 
 def _overlay(stack: FloatArray, fs: float, label: str) -> str:
@@ -78,8 +83,9 @@ def _overlay(stack: FloatArray, fs: float, label: str) -> str:
     x = np.arange(stack.shape[1]) / fs * MM_PER_S
     parts, colour = [paper.grid(width, height)], INK if label == "N" else class_look(label).colour
     for lead, members in enumerate(stack.transpose(2, 0, 1)):
-        median = np.median(members, axis=0)
-        zero = 2.5 + _LANE_MM * (lead + 0.5) + (median.max() + median.min()) / 2
+        median = _median(members, axis=0)[0]
+        level = np.nan_to_num(median)
+        zero = 2.5 + _LANE_MM * (lead + 0.5) + (level.max() + level.min()) / 2
         for beat, weight, opacity in [*((m, 0.15, 0.22) for m in members), (median, 0.32, 1)]:
             kept = thinned(beat, 160 if opacity < 1 else 480)
             y = np.clip(zero - beat[kept], 0, height)

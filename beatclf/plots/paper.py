@@ -93,10 +93,10 @@ def grid(width: float, height: float) -> str:
     return "".join(parts)
 
 
-def calibration_pulse(zero: float, mm_per_mv: float) -> str:
-    """Return the customary step of 1 mV for 200 ms."""
-    x = np.array([1, 2.5, 2.5, 7.5, 7.5, 9])
-    y = zero - mm_per_mv * np.array([0, 0, 1, 1, 0, 0])
+def calibration_pulse(zero: float, mm_per_mv: float, then: float | None = None) -> str:
+    """Return the customary step of 1 mV. Its second half shows a second gain, `then`."""
+    x = np.array([1, 2.5, 2.5, 5, 5, 7.5, 7.5, 9])
+    y = zero - np.repeat([0, mm_per_mv, then or mm_per_mv, 0], 2)
     return svg.tag("g", svg.curve(x, y, colour=INK, width=0.25), class_="pulse")
 
 

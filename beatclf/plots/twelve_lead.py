@@ -39,9 +39,9 @@ def three_by_four(recording: Recording, marks: Marks, start_s: float) -> tuple[s
     """Return ten seconds, a quarter to each column and all on the rhythm strip, and their scale."""
     leads = standard_leads(recording.leads)
     shown = excerpt(recording, start_s, start_s + paper.ROW_S)
-    sizes = swing(shown.signal, recording.fs)[list(leads.values())]
-    size = sizes.max() if recording.calibrated else sizes.max() * 0.6
-    mm_per_unit = gain(size, calibrated=recording.calibrated, room_mm=2 * _ROW_MM)
+    sizes = dict(zip(leads, swing(shown.signal, recording.fs)[list(leads.values())], strict=True))
+    limb, chest = _gains(sizes, calibrated=recording.calibrated)
+    gains = {name: chest if name.startswith("V") else limb for name in leads}
     zeros = 20 + _ROW_MM * np.arange(_ROWS + 1) + np.array([0, 0, 0, 5])
     height = int(zeros[-1]) + 15
     # A record under ten seconds is shared out so that every column still gets some.
@@ -55,21 +55,36 @@ def three_by_four(recording: Recording, marks: Marks, start_s: float) -> tuple[s
         x, zero = paper.GUTTER_MM + column * column_s * MM_PER_S, zeros[row]
         if name in leads:
             piece = shown.between(begin, begin + column_s)
-            parts.append(paper.trace(piece, leads[name], start_s, zero, mm_per_unit, height))
+            parts.append(paper.trace(piece, leads[name], start_s, zero, gains[name], height))
         if column:
             parts.append(svg.line(x, zero - 3, x, zero + 3, "divider"))
         words = name if name in leads else f"{name} not recorded"
         parts.append(svg.text(x + 1, zero - 10, words, "lead large"))
 
     rhythm = "II" if "II" in leads else next(iter(leads))
-    parts.append(paper.trace(shown, leads[rhythm], start_s, zeros[-1], mm_per_unit, height))
+    parts.append(paper.trace(shown, leads[rhythm], start_s, zeros[-1], gains[rhythm], height))
     parts.append(svg.text(paper.GUTTER_MM + 1, zeros[-1] - 10, rhythm, "lead large"))
     if recording.calibrated:
-        parts += [paper.calibration_pulse(zero, mm_per_unit) for zero in zeros]
+        parts += [paper.calibration_pulse(zero, limb, chest) for zero in zeros[:-1]]
+        parts.append(paper.calibration_pulse(zeros[-1], gains[rhythm]))
     parts += paper.beat_labels(marks, start_s, height + 3.3)
     parts += paper.time_labels(Clock(recording), start_s, height + 6.8)
-    scale = paper.scale_words(mm_per_unit, calibrated=recording.calibrated)
+    scale = paper.scale_words(limb, calibrated=recording.calibrated)
+    scale += f", chest leads {chest:.3g} mm/mV" * (chest != limb)
     return svg.picture(svg.PAGE_MM, height + 8, parts, label=f"Twelve-lead ECG, {scale}"), scale
+
+
+def _gains(sizes: Mapping[str, float], *, calibrated: bool) -> tuple[float, float]:
+    """Return the gain of the limb leads and of the chest leads, which are halved on their own."""
+    largest = max(sizes.values())
+    if not calibrated:
+        return (gain(0.6 * largest, calibrated=False),) * 2
+    limb = max(size for name, size in sizes.items() if not name.startswith("V"))
+    room_mm = 1.5 * _ROW_MM
+    return (
+        gain(limb, calibrated=True, room_mm=room_mm),
+        gain(largest, calibrated=True, room_mm=room_mm),
+    )
 
 
 def median_beats(

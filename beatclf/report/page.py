@@ -23,6 +23,7 @@ from beatclf.recording import Recording
 from beatclf.report.days import by_day
 from beatclf.report.examples import Example, choose_examples, every_episode
 from beatclf.rhythm.findings import FINDINGS
+from beatclf.signal.leads import standard_name
 
 FORMAT_VERSION = 1
 
@@ -188,7 +189,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters |= {"number": _number, "share": _share, "lasting": length}
-    environment.filters |= {"began": _began, "css": _css}
+    environment.filters |= {"began": _began, "css": _css, "standard": standard_name}
     environment.globals |= {
         "class_look": class_look,
         "kind_look": kind_look,

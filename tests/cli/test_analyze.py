@@ -122,6 +122,7 @@ def test_a_failed_write_leaves_the_earlier_results_whole(analyze, record, out, m
     done = analyze(record, "--redo")
     assert done.status == 1
     assert "No space left" in done.err
+    assert "still those of an earlier run" in done.err
     assert {p: p.read_bytes() for p in out.iterdir() if p.name != "summary.csv"} == before
 
 

@@ -108,3 +108,12 @@ def test_the_three_by_four_page_puts_each_lead_in_its_place_whatever_the_files_o
     columns = [(panel[0, 0] - paper.GUTTER_MM) / 62.5 for panel in panels]
     assert columns == pytest.approx(np.repeat(range(4), 3), abs=0.01)
     assert np.ptp(rhythm, axis=0) == pytest.approx([250, 2], abs=0.15)
+
+
+def test_tall_chest_leads_are_halved_without_the_limb_leads():
+    signal = np.column_stack([spikes(1)] * 6 + [spikes(5)] * 6)
+    recording = Recording.from_array(signal, FS, leads=TWELVE, calibrated=True)
+    picture, scale = three_by_four(recording, NO_MARKS, 0)
+    heights = [np.ptp(panel[:, 1]) for panel in lines(picture)]
+    assert (heights[1], heights[7]) == pytest.approx((10, 25), abs=0.2)
+    assert scale == "25 mm/s, 10 mm/mV, chest leads 5 mm/mV"
