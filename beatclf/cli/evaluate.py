@@ -20,7 +20,8 @@ def evaluate(
     score: Annotated[
         list[str] | None,
         Option(
-            help="reference-beats, beats, runs, af, vf or records. May be repeated. "
+            help="reference-beats, beats, runs, af, vf, records, waves or diagnoses. "
+            "May be repeated. "
             "Default: all that the reference allows."
         ),
     ] = None,

@@ -18,19 +18,27 @@ from beatclf.errors import BeatclfError
 from beatclf.labels import CONDITIONS, DIAGNOSES
 from beatclf.recording import Recording
 
+Labels = dict[str, float]
+
+SOURCES = (
+    "a '#Dx:' line in the header, ptbxl_database.csv, CPSC 2018's REFERENCE.csv or ludb's headers"
+)
+_TABLES = ("ptbxl_database.csv", "labels.csv", "REFERENCE.csv")
+
 
 @dataclass(frozen=True)
 class Vocabulary:
     """Patterns that match the whole of a code, in any case.
 
-    A record is normal if it has a code, and all of its codes are `harmless`.
+    A condition is open if a code of `open` is there and none of `present`. A record without any
+    condition is normal if all its codes are `harmless`; with another disease, that is open too.
     """
 
     present: Mapping[str, str]
     open: Mapping[str, str]
     harmless: str
 
-    def labels(self, codes: Collection[str]) -> dict[str, float]:
+    def labels(self, codes: Collection[str]) -> Labels:
         def matching(pattern: str) -> list[bool]:
             return [bool(re.fullmatch(pattern, code, re.IGNORECASE)) for code in codes]
 
@@ -113,48 +121,33 @@ LUDB = Vocabulary(
 )
 
 
-@dataclass(frozen=True)
-class Diagnosed:
-    """A record's file, a name for its patient, and its value for each of DIAGNOSES."""
-
-    file: Path
-    patient: str
-    labels: dict[str, float]
-
-
-def diagnosed(database: str | Path) -> list[Diagnosed]:
-    """Return the labelled records of a database, or of a folder laid out like one of the four."""
+def diagnosed(database: str | Path) -> dict[Path, Labels]:
+    """Return the labelled files of a database, or of a folder laid out like one of the four."""
     folder = databases.locate(database)
-    has_headers = next(folder.rglob("*.hea"), None) is not None
-    files = (
-        [databases.beside(record, "hea") for record in databases.records(folder)]
-        if has_headers
-        else sorted(folder.rglob("*.mat"))
-    )
-    found = [one for one in map(diagnosis, files) if one]
+    if next(folder.rglob("*.hea"), None):
+        files = [databases.beside(record, "hea") for record in databases.records(folder)]
+    else:
+        files = sorted(folder.rglob("*.mat"))
+    found = {file: labels for file in files if (labels := diagnosis(file))}
     if not found:
         raise BeatclfError(
-            f"{folder}: holds no record with diagnoses. They are read from a '#Dx:' line in each "
-            "header, from ptbxl_database.csv, or from CPSC 2018's REFERENCE.csv."
+            f"{folder}: holds no record with diagnoses. They are read from {SOURCES}."
         )
     return found
 
 
-def diagnosis(file: Path) -> Diagnosed | None:
+def diagnosis(file: Path) -> Labels | None:
     """Return the labels in a record's header, or in a table in its folder or up to two above."""
-    record = file.with_suffix("")
-    header = file.read_text("utf-8", "replace") if file.suffix == ".hea" else ""
-    if stated := re.search(r"(?m)^#\s*Dx:(.*\w.*)$", header):
-        labels = SNOMED.labels(re.findall(r"[\w-]+", stated[1]))
-        return Diagnosed(file, databases.patient(record), labels)
-    if "<diagnoses>:" in header:
-        lines = header.partition("<diagnoses>:")[2].splitlines()
-        codes = [line.strip("#. ").removeprefix("Rhythm: ") for line in lines if line.strip("#. ")]
-        return Diagnosed(file, databases.patient(record), LUDB.labels(codes))
-    for folder in list(file.absolute().parents)[:3]:
+    header = file.read_text("utf-8", "replace") if file.suffix == ".hea" and file.is_file() else ""
+    if stated := re.search(r"(?m)^#\s*Dx:(?!\s*Unknown)(.*\w.*)$", header):
+        return SNOMED.labels(re.findall(r"[\w-]+", stated[1]))
+    lines = [line.strip("#. ") for line in header.partition("<diagnoses>:")[2].splitlines()]
+    if any(line.startswith("Rhythm: ") for line in lines):
+        return LUDB.labels([line.removeprefix("Rhythm: ") for line in lines if line])
+    for folder in file.absolute().parents[:3]:
         for table in (folder / name for name in _TABLES if (folder / name).is_file()):
-            if row := _table(table, table.stat().st_mtime_ns).get(record.name):
-                return Diagnosed(file, row[0] or databases.patient(record), row[1])
+            if labels := _table(table, table.stat().st_mtime_ns).get(file.stem):
+                return labels
     return None
 
 
@@ -171,13 +164,9 @@ def in_true_scale(recording: Recording, file: Path) -> Recording:
     )
 
 
-_TABLES = ("ptbxl_database.csv", "labels.csv", "REFERENCE.csv")
-_Row = tuple[str, dict[str, float]]
-
-
 @lru_cache(maxsize=8)
-def _table(path: Path, _changed: int) -> dict[str, _Row]:
-    """Return the patient, if it is stated, and the labels of each record that a table names."""
+def _table(path: Path, _changed: int) -> dict[str, Labels]:
+    """Return the labels of each record that a table names; none if it is of another kind."""
     try:
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as lines:
             return dict(pair for row in csv.DictReader(lines, restval="") for pair in _parse(row))
@@ -185,17 +174,16 @@ def _table(path: Path, _changed: int) -> dict[str, _Row]:
         raise BeatclfError(f"{path}: its diagnoses cannot be read: {error}.") from None
 
 
-def _parse(row: dict[str, str]) -> Iterator[tuple[str, _Row]]:
+def _parse(row: dict[str, str]) -> Iterator[tuple[str, Labels]]:
     if {"Recording", "First_label"} <= row.keys():
         numbers = {row.get(f"{nth}_label", "").strip() for nth in ("First", "Second", "Third")}
         names = {str(number): name for number, name in enumerate(DIAGNOSES, start=1)}
         if numbers - {"", *names} or numbers == {""}:
             raise ValueError(f"{row['Recording']} needs labels from 1 to 9")
-        yield row["Recording"], ("", SNOMED.labels([names[n] for n in numbers if n]))
-    elif {"filename_lr", "patient_id"} <= row.keys():
+        yield row["Recording"], SNOMED.labels([names[n] for n in numbers if n])
+    elif "filename_lr" in row:
         derived = ";".join(row.get(column, "") for column in ("rhythm", "form", "sub_class"))
         codes = re.findall(r"'([^']+)'", row.get("scp_codes", "")) or re.findall("[^;]+", derived)
-        if codes:
-            found = f"ptbxl/patient-{row['patient_id'].removesuffix('.0')}", SCP.labels(codes)
-            for column in {"filename_lr", "filename_hr"} & row.keys():
-                yield Path(row[column]).name, found
+        labels = SCP.labels(codes)
+        for column in {"filename_lr", "filename_hr"} & row.keys() if codes else ():
+            yield Path(row[column]).name, labels

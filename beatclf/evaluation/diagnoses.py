@@ -1,5 +1,6 @@
 """Scores of the nine CPSC 2018 labels, several of which may hold for one record."""
 
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +26,23 @@ class DiagnosisScores:
     called: BoolArray
     scores: FloatArray
     title: str
+
+    @classmethod
+    def of_assessments(
+        cls, pairs: Collection[tuple[Mapping[str, float], Sequence[Mapping[str, Any]]]]
+    ) -> "DiagnosisScores":
+        """Score each record's reference labels against the assessments in its summary."""
+        reference = np.array([[labels[name] for name in DIAGNOSES] for labels, _ in pairs])
+        status, given = (
+            np.array([[one[key] for one in found] for _, found in pairs], kind)
+            for key, kind in (("status", str), ("score", float))
+        )
+        called = status == "present"
+        scores = np.where(
+            status == "not assessed", np.nan, np.where(np.isnan(given), called, given)
+        )
+        title = f"12-lead labels of {len(pairs):,} record{'s' * (len(pairs) != 1)}"
+        return cls(reference, called, scores, title)
 
     def as_dict(self) -> dict[str, Any]:
         # As in the PhysioNet/CinC Challenge 2020, a record's labels share a weight of one.

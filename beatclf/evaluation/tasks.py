@@ -8,11 +8,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from beatclf.datasets.databases import beside
+from beatclf.datasets.diagnoses import SOURCES, diagnosis
 from beatclf.errors import BeatclfError
 from beatclf.evaluation.beat_scores import BeatScores
 from beatclf.evaluation.beats import NO_BEAT, Beats, Tally, compare, compare_beats
 from beatclf.evaluation.case import Case, Request
 from beatclf.evaluation.challenge import ChallengeScores
+from beatclf.evaluation.diagnoses import DiagnosisScores
 from beatclf.evaluation.episodes import (
     AF,
     FLUTTER,
@@ -143,7 +145,39 @@ def _pool_labels(request: Request, pairs: Mapping[str, tuple[str, str]]) -> Chal
     return ChallengeScores([pair[0] for pair in pairs.values()], [p[1] for p in pairs.values()])
 
 
-_RHYTHM_MODELS = ("beat", "af", "vf")
+def _has_waves(case: Case) -> bool:
+    from beatclf.evaluation.waves import is_marked
+
+    return case.request.runs_models and is_marked(case.record)
+
+
+def _count_waves(case: Case) -> Scores:
+    from beatclf.evaluation.waves import compare_waves
+    from beatclf.models.waves import WaveModel
+
+    model = WaveModel.load(case.request.models.get("waves"))
+    return compare_waves(model, case.record, detector=case.request.detector)
+
+
+def _pool_waves(request: Request, reports: Mapping[str, Any]) -> Scores:
+    from beatclf.evaluation.waves import WaveReport
+
+    return WaveReport.pooled(reports.values())
+
+
+def _has_diagnoses(case: Case) -> bool:
+    return case.request.runs_models and diagnosis(case.file) is not None
+
+
+def _count_diagnoses(case: Case) -> tuple[Any, Any]:
+    return diagnosis(case.file), case.analysis.summary["assessments"]
+
+
+def _pool_diagnoses(request: Request, pairs: Mapping[str, Any]) -> DiagnosisScores:
+    return DiagnosisScores.of_assessments(pairs.values())
+
+
+_RHYTHM_MODELS = ("beat", "af", "vf", "twelve-lead")
 _MARKED_BEATS = "reference annotations that mark the beats (--reference)"
 
 TASKS = {
@@ -182,5 +216,19 @@ TASKS = {
         _pool_labels,
         (*_RHYTHM_MODELS, "record"),
         "a table of record labels (--labels), and a model or --answers",
+    ),
+    "waves": Task(
+        _has_waves,
+        _count_waves,
+        _pool_waves,
+        ("waves",),
+        "a model, and wave marks in one annotation file to a lead, such as NAME.ii",
+    ),
+    "diagnoses": Task(
+        _has_diagnoses,
+        _count_diagnoses,
+        _pool_diagnoses,
+        _RHYTHM_MODELS,
+        f"a model, and diagnoses in {SOURCES}",
     ),
 }

@@ -1,9 +1,9 @@
 """Scores of wave boundaries against marks in the style of ludb, one annotation file to a lead."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,13 +14,21 @@ from beatclf.errors import BeatclfError
 from beatclf.evaluation.matching import match
 from beatclf.evaluation.scores import percent, rates, table
 from beatclf.labels import BEAT_SYMBOLS
-from beatclf.models.waves import WaveModel
 from beatclf.recording import Recording
+from beatclf.signal.leads import STANDARD_LEADS
+
+if TYPE_CHECKING:
+    from beatclf.models.waves import WaveModel
 
 # For each of WAVES, the samples of its onset, peak and end as (waves, 3); NaN where unmarked.
 Reference = dict[str, FloatArray]
 
 _WAVE_OF = {"p": "p", "t": "t", **dict.fromkeys(BEAT_SYMBOLS, "qrs")}
+
+
+def is_marked(record: Path) -> bool:
+    """Say whether a record has a file of wave marks for one of the standard leads."""
+    return any(beside(record, lead.lower()).is_file() for lead in STANDARD_LEADS)
 
 
 def read_marked(record: Path) -> tuple[Recording, list[Reference]]:
@@ -56,10 +64,19 @@ def parse_marks(samples: Sequence[int] | Any, symbols: Sequence[str]) -> Referen
 class WaveScores:
     """The errors of each of MARKS, pooled over every lead that is added."""
 
-    title: str
+    title: str = ""
     errors_ms: dict[str, list[float]] = field(default_factory=lambda: {m: [] for m in MARKS})
     missed: dict[str, int] = field(default_factory=lambda: dict.fromkeys(MARKS, 0))
     extra: dict[str, int] = field(default_factory=lambda: dict.fromkeys(MARKS, 0))
+
+    @classmethod
+    def pooled(cls, title: str, each: Collection["WaveScores"]) -> "WaveScores":
+        return cls(
+            title,
+            {name: [ms for one in each for ms in one.errors_ms[name]] for name in MARKS},
+            {name: sum(one.missed[name] for one in each) for name in MARKS},
+            {name: sum(one.extra[name] for one in each) for name in MARKS},
+        )
 
     def add(self, reference: Reference, marks: FloatArray, fs: float) -> None:
         """Count one lead's (beats, MARKS). Two marks match if they are within 150 ms.
@@ -93,7 +110,7 @@ class WaveScores:
         }
         return {"title": self.title, "marks": marks}
 
-    def text(self, *, per_record: bool = False) -> str:
+    def text(self) -> str:
         rows: list[list[object]] = [["mark", "marked", "Se %", "+P %", "mean ms", "SD ms"]]
         for name, one in self.as_dict()["marks"].items():
             errors = ["-" if one[k] is None else f"{one[k]:.1f}" for k in ("mean_ms", "sd_ms")]
@@ -102,18 +119,38 @@ class WaveScores:
         return f"{self.title}\n\n{table(rows)}"
 
 
-def score_waves(model: WaveModel, records: Sequence[Path]) -> list[WaveScores]:
-    """Score each lead's marks, from the detector on: with that lead alone, and with all leads."""
-    from beatclf.detection import find_peaks
-    from beatclf.progress import track
+@dataclass(frozen=True)
+class WaveReport:
+    """The scores of each lead delineated alone, and with the record's other leads to help."""
 
-    alone = WaveScores(f"Waves of {len(records)} records, each lead alone")
-    together = WaveScores(f"Waves of {len(records)} records, each lead beside the others")
-    for record in track(records, "delineating"):
-        recording, references = read_marked(record)
-        marks = model.mark(recording, find_peaks(recording))
-        for i, reference in enumerate(references):
-            lead = recording.select([i])
-            alone.add(reference, model.mark(lead, find_peaks(lead))[:, 0], recording.fs)
-            together.add(reference, marks[:, i], recording.fs)
-    return [alone, together]
+    alone: WaveScores
+    together: WaveScores
+
+    @classmethod
+    def pooled(cls, reports: Collection["WaveReport"]) -> "WaveReport":
+        title = f"Waves of {len(reports):,} record{'s' * (len(reports) != 1)}, each lead"
+        return cls(
+            WaveScores.pooled(f"{title} alone", [one.alone for one in reports]),
+            WaveScores.pooled(f"{title} beside the others", [one.together for one in reports]),
+        )
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"alone": self.alone.as_dict(), "together": self.together.as_dict()}
+
+    def text(self, *, per_record: bool = False) -> str:
+        return f"{self.alone.text()}\n\n{self.together.text()}"
+
+
+def compare_waves(model: "WaveModel", record: Path, *, detector: str = "default") -> WaveReport:
+    """Score each marked lead of a record, from the detector on."""
+    from beatclf.detection import find_peaks
+
+    report = WaveReport(WaveScores(), WaveScores())
+    recording, references = read_marked(record)
+    marks = model.mark(recording, find_peaks(recording, detector=detector))
+    for i, reference in enumerate(references):
+        lead = recording.select([i])
+        alone = model.mark(lead, find_peaks(lead, detector=detector))
+        report.alone.add(reference, alone[:, 0], recording.fs)
+        report.together.add(reference, marks[:, i], recording.fs)
+    return report

@@ -54,7 +54,7 @@ def without_p_wave(measurements: Measurements) -> Measurements:
 
 
 def _usual_rr(stack: Stack) -> float:
-    """Return the median interval between two typical beats, or the mean where few follow another."""
+    """Return the median interval between two typical beats, or the mean if few are paired."""
     paired = stack.rr[1:][stack.typical[1:] & stack.typical[:-1]]
     if np.isfinite(paired).sum() >= LEAST_BEATS:
         return float(median(paired))

@@ -1,4 +1,4 @@
-"""Ways to choose features. Each is given a training fold, and returns column numbers, best first."""
+"""Ways to choose features. Each takes a training fold and returns column numbers, best first."""
 
 from collections.abc import Callable, Sequence
 

@@ -1,7 +1,6 @@
 """Training the 12-lead model, and scoring it on patients and databases that it has not seen."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -10,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from beatclf.arrays import IntArray
-from beatclf.datasets.diagnoses import Diagnosed, diagnosed, in_true_scale
-from beatclf.datasets.provenance import identity, provenance
+from beatclf.datasets.diagnoses import diagnosed, in_true_scale
+from beatclf.datasets.provenance import provenance
 from beatclf.errors import BeatclfError, BeatclfWarning, warn
 from beatclf.evaluation.diagnoses import DiagnosisScores
 from beatclf.labels import DIAGNOSES
@@ -21,28 +20,28 @@ from beatclf.models.twelve_lead import PRESENT
 from beatclf.progress import parallel, track
 from beatclf.rhythm.examination import is_resting, with_standard_names
 from beatclf.signal.denoise import denoised
+from beatclf.training.schemes import people
 from beatclf.training.twelve_lead_fitting import Settings, fit
 
 
 def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
     """Train and save a 12-lead model, and return its cross-validated scores."""
-    sources = {
-        one.file: (one, k) for k, data in enumerate(settings.data) for one in diagnosed(data)
-    }
-    found = parallel(partial(_observe, settings=settings), list(sources), "measuring", jobs=jobs)
+    databases = [diagnosed(data) for data in settings.data]
+    source = {file: number for number, files in enumerate(databases) for file in files}
+    files = list(source)
+    labels = pd.DataFrame([databases[source[file]][file] for file in files], columns=DIAGNOSES)
+    found = parallel(partial(_observe, settings=settings), files, "measuring", jobs=jobs)
     failures = [one for one in found if isinstance(one, str)]
     if len(failures) == len(found):
         raise BeatclfError(f"no record can be trained on. {failures[0]}")
     if failures:
         warn(f"{len(failures):,} of {len(found):,} records are left out of training. {failures[0]}")
-    records, database = zip(*sources.values(), strict=True)
-    seen = Observations.joined({i: o for i, o in enumerate(found) if not isinstance(o, str)})
-    labels = pd.DataFrame([one.labels for one in records], columns=DIAGNOSES)
+    seen = Observations.joined({i: one for i, one in enumerate(found) if not isinstance(one, str)})
 
-    scores = _cross_validate(seen, labels, _people(records), np.array(database), settings, jobs)
+    patients = pd.factorize(np.array(list(people(files).values())))[0]
+    scores = _cross_validate(seen, labels, patients, np.array([*source.values()]), settings, jobs)
     model = fit(seen, labels, settings, jobs)
-    manifest = model.manifest | provenance(records[i].file for i in seen.records.index)
-    manifest["training_patients"] = sorted({records[i].patient for i in seen.records.index})
+    manifest = model.manifest | provenance(files[i] for i in seen.records.index)
     manifest |= {"settings": asdict(settings), "scores": [one.as_dict() for one in scores]}
     replace(model, manifest=manifest).save(model_path)
     return "\n\n\n".join(one.text() for one in scores)
@@ -70,26 +69,19 @@ def _observe(file: Path, settings: Settings) -> Observations | str:
     return observe(recording, beats, stack, measured, whole=True, family=settings.features)
 
 
-def _people(records: Sequence[Diagnosed]) -> IntArray:
-    """Number the patients. Copies of one signal file are of one patient too."""
-    by_digest: dict[str, str] = {}
-    names = [by_digest.setdefault(identity(r.file)[2] or r.patient, r.patient) for r in records]
-    return pd.factorize(np.array(names))[0]
-
-
 def _cross_validate(
     seen: Observations,
     labels: pd.DataFrame,
-    people: IntArray,
+    patients: IntArray,
     database: IntArray,
     settings: Settings,
     jobs: int,
 ) -> list[DiagnosisScores]:
     """Score on folds of patients, and then with each database left out, if there are several."""
-    if people.max() == 0:
+    if patients.max() == 0:
         raise BeatclfError("all the records are of one patient, so none is left to score on.")
-    n_folds = min(settings.folds, people.max() + 1)
-    folds = np.random.default_rng(settings.seed).permutation(people.max() + 1)[people] % n_folds
+    n_folds = min(settings.folds, patients.max() + 1)
+    folds = np.random.default_rng(settings.seed).permutation(patients.max() + 1)[patients] % n_folds
     schemes = {f"{n_folds} folds of patients": folds}
     if database.min() < database.max():
         schemes["each database by a model of the others"] = database
@@ -98,7 +90,9 @@ def _cross_validate(
         scores = pd.DataFrame(np.nan, labels.index, labels.columns)
         for part in track(np.unique(parts), "cross-validating"):
             tested = parts == part
-            training, test = (seen.of(rows) for rows in (~np.isin(people, people[tested]), tested))
+            training, test = (
+                seen.of(rows) for rows in (~np.isin(patients, patients[tested]), tested)
+            )
             scores.update(fit(training, labels, settings, jobs).score(test)[0])
         scores["normal"] = 1 - scores.max(axis=1)
         values, title = scores.to_numpy(), f"12-lead labels of {len(labels):,} records, {title}"

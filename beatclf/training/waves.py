@@ -12,7 +12,7 @@ from beatclf.beats.delineation import OFFSETS
 from beatclf.datasets import databases
 from beatclf.datasets.provenance import provenance
 from beatclf.errors import BeatclfError, UsageError, require
-from beatclf.evaluation.waves import read_marked, score_waves
+from beatclf.evaluation.waves import WaveReport, compare_waves, read_marked
 from beatclf.models.wave_network import LAYERS, forward
 from beatclf.models.waves import WaveModel
 from beatclf.progress import track
@@ -51,10 +51,13 @@ def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
         raise BeatclfError(f"{settings.data}: needs marked beats from at least two patients.")
     manifest: dict[str, Any] = {"settings": asdict(settings), **provenance(training)}
     model = WaveModel(fit(beats, steps=settings.steps, seed=settings.seed), manifest)
-    scores = score_waves(model, [record for record in patients if patients[record] in kept_out])
-    manifest["scores"] = [one.as_dict() for one in scores]
+    tested = [record for record in patients if patients[record] in kept_out]
+    scores = WaveReport.pooled(
+        [compare_waves(model, record) for record in track(tested, "scoring")]
+    )
+    manifest["scores"] = scores.as_dict()
     model.save(model_path)
-    return "\n\n".join(one.text() for one in scores)
+    return scores.text()
 
 
 def fit(beats: Sequence[MarkedBeat], *, steps: int, seed: int) -> dict[str, FloatArray]:

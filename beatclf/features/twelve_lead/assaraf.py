@@ -9,7 +9,7 @@ from beatclf.arrays import FloatArray, IntArray
 from beatclf.beats.delineation import MARKS
 from beatclf.beats.measurements import corrected_qt
 from beatclf.beats.median import median
-from beatclf.features.record.assaraf import assaraf_features as af_features
+from beatclf.features.record.assaraf import interval_features
 from beatclf.features.record.strip import Row, known, mean
 from beatclf.signal.filters import moving_mean
 
@@ -45,7 +45,7 @@ class MarkedLead:
 def assaraf_features(leads: dict[str, MarkedLead], rr: FloatArray, bsqi: float) -> Row:
     """Return every feature; `leads` has all twelve, and `rr` the seconds before each beat."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        row = {"bsqi": bsqi} | af_features(rr) | _av_block(leads["II"], rr)
+        row = {"bsqi": bsqi} | interval_features(rr) | _av_block(leads["II"], rr)
         row |= _pac(leads["II"], leads["V1"], rr) | _further(leads["II"], rr)
         for name, lead in leads.items():
             row |= {f"{key}_{name}": value for key, value in (_pvc(lead) | _st(lead)).items()}
