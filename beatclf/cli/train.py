@@ -40,7 +40,7 @@ def train(
     ] = None,
     features: Annotated[
         str, typer.Option(help="Feature families, with commas between.")
-    ] = "rr,hos,gmm,shape,family,p-wave",
+    ] = "rr,hos,shape,family,p-wave,run",
     estimator: Annotated[
         str, typer.Option(help="lightgbm, random-forest, bagged-trees, sequence, ...")
     ] = "lightgbm",

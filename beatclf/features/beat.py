@@ -1,11 +1,11 @@
 """The table of per-beat feature families, and what is kept of a block once they are computed."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray
+from beatclf.arrays import BoolArray, FloatArray, IntArray
 from beatclf.beats.blocks import Block
 from beatclf.beats.views import LeadView
 from beatclf.errors import choose
@@ -13,9 +13,12 @@ from beatclf.features.atrial import atrial_features
 from beatclf.features.columns import Columns
 from beatclf.features.gmm import gmm_features
 from beatclf.features.hos import hos_features
+from beatclf.features.published import hrv_features, two_rr_features
 from beatclf.features.rr import rr_features
+from beatclf.features.run import run_features
 from beatclf.features.shape import family_features, shape_features
-from beatclf.features.wave import wave_features
+from beatclf.features.tsfresh import tsfresh_features
+from beatclf.features.window import image_features, window_features
 
 FAMILIES: dict[str, Callable[[LeadView], Columns]] = {
     "rr": rr_features,
@@ -24,8 +27,16 @@ FAMILIES: dict[str, Callable[[LeadView], Columns]] = {
     "shape": shape_features,
     "family": family_features,
     "p-wave": atrial_features,
-    "wave": wave_features,
+    "run": run_features,
+    "two-rr": two_rr_features,
+    "hrv": hrv_features,
+    "window": window_features,
+    "images": image_features,
+    "tsfresh": tsfresh_features,
 }
+DEFAULT_FAMILIES = ("rr", "hos", "shape", "family", "p-wave", "run")
+# These read each beat's window and nothing else, so they can skip the beats that are not wanted.
+_SELF_CONTAINED = ("window", "images", "tsfresh")
 
 
 @dataclass(frozen=True)
@@ -44,6 +55,7 @@ class BlockFeatures:
     names: tuple[str, ...]
     n_beats: int
     leads: tuple[LeadFeatures, ...]
+    families: tuple[str, ...] = ()  # the family of each name
 
     def fuse(self, by_lead: Sequence[FloatArray]) -> FloatArray:
         """Average rows over the leads, each by its trust. NaN for a beat that no lead shows."""
@@ -56,15 +68,25 @@ class BlockFeatures:
         return total / np.where(weight > 0, weight, np.nan)[:, None]
 
 
-def extract(block: Block, families: Sequence[str]) -> BlockFeatures:
-    """Compute the named families of features on each lead of a block."""
-    names: tuple[str, ...] = ()
+def extract(
+    block: Block, families: Sequence[str], wanted: BoolArray | None = None
+) -> BlockFeatures:
+    """Compute the named families of features on each lead of a block, for the `wanted` beats."""
+    origins: dict[str, str] = {}
     leads = []
     for view in block.views.values():
+        rows = slice(None) if wanted is None else wanted[view.beats]
+        if not len(view.beats[rows]):
+            continue
         columns: Columns = {}
         for family in families:
-            columns |= choose("feature family", family, FAMILIES)(view)
-        names = tuple(columns)
+            compute = choose("feature family", family, FAMILIES)
+            if family in _SELF_CONTAINED:
+                own = compute(replace(view, windows=view.windows[rows]))
+            else:
+                own = {name: column[rows] for name, column in compute(view).items()}
+            columns |= own
+            origins |= dict.fromkeys(own, family)
         values = np.array(list(columns.values()), np.float32).T
-        leads.append(LeadFeatures(view.beats, values, view.trust))
-    return BlockFeatures(names, len(block.samples), tuple(leads))
+        leads.append(LeadFeatures(view.beats[rows], values, view.trust[rows]))
+    return BlockFeatures(tuple(origins), len(block.samples), tuple(leads), (*origins.values(),))

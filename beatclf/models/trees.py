@@ -4,6 +4,8 @@ LightGBM takes over a second to import and walks one row at a time. This walks m
 one tree at a time, which is several times faster, and checks a file before trusting its indices.
 """
 
+from typing import Any
+
 import numpy as np
 
 from beatclf.arrays import FloatArray, IntArray, kernel
@@ -42,6 +44,21 @@ class BoostedTrees:
         exact = np.clip(np.concatenate(thresholds), -3e38, 3e38)
         near = exact.astype(np.float32)
         self._threshold = np.where(near > exact, np.nextafter(near, np.float32(-np.inf)), near)
+
+    def nodes(self) -> dict[str, Any]:
+        """Return the trees as the arrays of a `forests.Forest`."""
+        children, number = self._children.reshape(-1, 2).astype(int), np.arange(len(self._value))
+        output = (np.searchsorted(self._roots, number, side="right") - 1) % self.n_outputs
+        columns = np.eye(2)[1:] if self.n_outputs == 1 else np.eye(self.n_outputs)
+        return {
+            "roots": self._roots,
+            "feature": self._column // 2,
+            "threshold": self._threshold,
+            "nan_left": self._column % 2 == 0,
+            "children": np.where(children == number[:, None], -1, children),
+            "value": self._value[:, None] * columns[output],
+            "softmax": [True],
+        }
 
     def predict_proba(self, features: FloatArray) -> FloatArray:
         rows = np.array(features, np.float32, order="C")

@@ -1,6 +1,5 @@
 """What a beat model scored on the records that were held out from it."""
 
-import time
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import IntArray
 from beatclf.datasets.databases import patient, record_id
 from beatclf.detection import find_peaks
 from beatclf.evaluation.beat_scores import BeatScores
@@ -23,14 +21,15 @@ from beatclf.models import calibration
 from beatclf.models.beat import BeatModel
 from beatclf.signal.quality import dead_stretches
 from beatclf.training.beat_settings import Settings
-from beatclf.training.examples import open_record, reference_mapping
+from beatclf.training.examples import Example, open_record, reference_mapping
+from beatclf.training.fitting import tally_examples
 
 _TITLES = {"reference": "on reference beats", "end-to-end": "end to end, on detected beats"}
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """One record's tallies, by the keys of _TITLES, and the seconds that its labels took.
+    """One record's tallies, by the keys of _TITLES.
 
     `claims` has the label and confidence of each detected beat, and whether the label was right.
     """
@@ -38,7 +37,6 @@ class Outcome:
     record: str
     patient: str
     tallies: dict[str, Tally]
-    seconds: float
     claims: pd.DataFrame | None = None
 
 
@@ -52,9 +50,7 @@ def score_record(path: Path, *, model: BeatModel, settings: Settings) -> Outcome
     dead, column = dead_stretches(recording), "symbol" if model.symbols else "label"
     on_reference = model.label(recording, reference.samples, dead, reject=False)
     peaks = find_peaks(recording, unreadable=dead)
-    started = time.process_time()
     found = model.label(recording, peaks, dead)
-    seconds = time.process_time() - started
     test = Beats.of(found["sample"], found[column], None)
     tallies = {
         "reference": tally(reference.labels, on_reference[column]),
@@ -64,20 +60,15 @@ def score_record(path: Path, *, model: BeatModel, settings: Settings) -> Outcome
     right = np.zeros(len(found), bool)
     right[theirs] = reference.labels[ours] == test.labels[theirs]
     claims = found[["label", "confidence"]].assign(right=right)
-    return Outcome(record_id(path), patient(path), tallies, seconds, claims)
+    return Outcome(record_id(path), patient(path), tallies, claims)
 
 
-def score_beats(held: tuple[Path, IntArray], *, model: BeatModel, settings: Settings) -> Outcome:
-    """Label a record's reference beats, and count only those at the sample numbers `held`."""
-    path, samples = held
-    recording, reference = open_record(path, settings)
-    started = time.process_time()
-    found = model.label(recording, reference.samples, dead_stretches(recording), reject=False)
-    seconds = time.process_time() - started
-    scored = np.isin(reference.samples, samples)
-    labels = found["symbol" if model.symbols else "label"][scored]
-    counts = tally(reference.labels[scored], labels)
-    return Outcome(record_id(path), patient(path), {"reference": counts}, seconds)
+def score_examples(
+    path: Path, examples: Sequence[Example], *, model: BeatModel, settings: Settings
+) -> Outcome:
+    """Score the labelled beats of a record whose features are at hand."""
+    counts = tally_examples(model, examples, reference_counts(path, settings), settings)
+    return Outcome(record_id(path), patient(path), {"reference": counts})
 
 
 @dataclass(frozen=True)
@@ -124,14 +115,13 @@ class Results:
         claims = pd.concat(self._claims(k) for k in range(len(self.folds)) if k != without)
         return calibration.fit(*_columns(claims))
 
-    def save(self, model_path: Path, *, seconds: float) -> str:
-        """Write the scores and their plots beside the model, and return them as text."""
+    def save(self, model_path: Path, *, more: dict[str, Any]) -> str:
+        """Write the scores, `more` and the plots beside the model, and return them as text."""
         stem = model_path.with_suffix("")
         note = f"{self.scheme}." if self.settings.scheme == "class" else ""
         content: dict[str, Any] = {
             "scheme": self.scheme,
-            "seconds": round(seconds, 1),
-            "labelling_cpu_seconds": round(sum(one.seconds for one in self.outcomes), 3),
+            **more,
             "patients": {one.record: one.patient for one in self.outcomes},
             "databases": {},
         }

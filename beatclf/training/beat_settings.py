@@ -1,10 +1,11 @@
 """What to train a beat model on, and how: the keys of a beat recipe."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 from beatclf.errors import UsageError, check_choice
-from beatclf.features.beat import FAMILIES
+from beatclf.features.beat import DEFAULT_FAMILIES, FAMILIES
 from beatclf.labels import CLASS_SETS, DEFAULT_MAPPING, MAPPINGS
 from beatclf.models.balancing import BALANCES
 from beatclf.models.estimators import ESTIMATORS
@@ -12,11 +13,13 @@ from beatclf.models.estimators import ESTIMATORS
 SCHEMES = ("subject", "class")
 # The one estimator that judges a beat together with its neighbours and its other leads.
 SEQUENCE = "sequence"
+# What a search may vary, beside the options of the estimator.
+SEARCHED = {"features": list, "estimator": str, "balance": str}
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The keys are described in docs/training.md."""
+    """The keys are described in docs/training.md and docs/recipes.md."""
 
     data: tuple[str, ...] = ("mitdb",)
     also: tuple[str, ...] = ()
@@ -26,7 +29,7 @@ class Settings:
     folds: int | None = None
     classes: str = "aami"
     mapping: str = DEFAULT_MAPPING
-    features: tuple[str, ...] = ("rr", "hos", "gmm", "shape", "family", "p-wave")
+    features: tuple[str, ...] = DEFAULT_FAMILIES
     estimator: str = "lightgbm"
     options: dict[str, Any] = field(default_factory=dict)
     balance: str = "weights"
@@ -36,6 +39,10 @@ class Settings:
     calibrate: bool = False
     keep_folds: bool = False
     seed: int = 0
+    sample: int | None = None
+    relevance_filter: bool = False
+    search: dict[str, Any] = field(default_factory=dict)
+    search_folds: int = 3
 
     def __post_init__(self) -> None:
         check_choice("scheme", self.scheme, SCHEMES)
@@ -57,7 +64,44 @@ class Settings:
             "SMOTE makes beats without neighbours, so the sequence estimator cannot use it.": (
                 self.estimator == SEQUENCE and self.balance.startswith("smote")
             ),
+            f"sample must be 1 or more, not {self.sample}.": self.sample is not None
+            and self.sample < 1,
+            f"search_folds must be 2 or more, not {self.search_folds}.": self.search_folds < 2,
+            "sample and search work on the records as they are: leave out copies and rhythms.": (
+                bool((self.sample or self.search) and (self.copies or self.rhythms))
+            ),
+            "calibrate and the sequence estimator need every beat: leave out sample.": bool(
+                self.sample and (self.calibrate or self.estimator == SEQUENCE)
+            ),
+            "rhythms are labelled with AAMI classes, not symbols.": bool(self.rhythms)
+            and self.classes == "symbols",
+            "the relevance filter would leave holes in the images.": self.relevance_filter
+            and "images" in self.features,
         }
         for message, found in faults.items():
             if found:
                 raise UsageError(message)
+        if self.search:
+            self.grid()
+
+    def grid(self) -> list[tuple[dict[str, Any], "Settings"]]:
+        """Return each combination of the values in `search`, and the settings that it gives."""
+        keys, options = dict(self.search), self.search.get("options", {})
+        if not isinstance(keys.pop("options", {}), dict):
+            raise UsageError("search.options must be a table of lists.")
+        for key in keys:
+            check_choice("search key", key, [*SEARCHED, "options"])
+        axes = keys | options
+        for key, values in axes.items():
+            if not (isinstance(values, list) and values):
+                raise UsageError(f"search: {key} must be a list of values to try, not {values!r}.")
+            if key in keys and not all(isinstance(one, SEARCHED[key]) for one in values):
+                raise UsageError(f"search: each value of {key} must be a {SEARCHED[key].__name__}.")
+        points = []
+        for values in product(*axes.values()):
+            choice = dict(zip(axes, values, strict=True))
+            own = {key: choice[key] for key in keys}
+            own["features"] = tuple(map(str, own.get("features", self.features)))
+            own["options"] = self.options | {key: choice[key] for key in options}
+            points.append((choice, replace(self, search={}, **own)))
+        return points

@@ -3,88 +3,153 @@
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from beatclf.arrays import IntArray
 from beatclf.datasets.provenance import provenance
 from beatclf.errors import BeatclfError
 from beatclf.io.atomic import replacing
+from beatclf.models import estimators
 from beatclf.models.beat import BeatModel
 from beatclf.progress import parallel, track
-from beatclf.training import beat_results, schemes
+from beatclf.training import beat_results, schemes, search
 from beatclf.training.beat_results import Outcome, Results
-from beatclf.training.beat_settings import Settings
+from beatclf.training.beat_settings import SEQUENCE, Settings
 from beatclf.training.examples import UNUSED, Example, examples_of, noise_records
 from beatclf.training.fitting import fit
+from beatclf.training.sampling import sampled_examples
 
 __all__ = ["Settings", "run"]
 
-# Afkhami et al. test on 40% of the beats.
 CLASS_TEST_SHARE = 0.4
 
 Examples = Mapping[Path, list[Example]]
 
 
-def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
-    """Train, score and save a model, with its scores and plots beside it. Return the scores."""
+def run(settings: Settings, model_path: Path, *, jobs: int, scheduler: str | None = None) -> str:
+    """Train, score and save a model, with its scores and plots beside it. Return the scores.
+
+    A search runs on the Dask cluster at `scheduler`, if that is given.
+    """
+    # A wrong option or a missing extra should not wait for the features.
+    for _, own in settings.grid():
+        if own.estimator != SEQUENCE:
+            estimators.build(own.estimator, seed=own.seed, options=own.options)
     data, also = (schemes.gather(s, settings.annotator) for s in (settings.data, settings.also))
     noise_records(settings)
-    _check_writable(model_path)
-    started = time.perf_counter()
+    check_writable(model_path)
+    started, trainer = time.perf_counter(), _Trainer(settings, jobs, scheduler)
     if settings.scheme == "class":
-        model, results = _by_class(data, also, settings, jobs)
+        model, results = _by_class(data, also, trainer)
     elif settings.folds is None and (split := schemes.de_chazal(data, also)):
-        model, results = _by_split(split, settings, jobs)
+        model, results = _by_split(split, trainer)
     else:
-        model, results = _by_folds(data, also, settings, model_path, jobs)
+        model, results = _by_folds(data, also, trainer, model_path)
+    if settings.sample:
+        drawn = f"at most {settings.sample:,} beats of each class in each record"
+        said = f"{results.scheme}. Counts are scaled up from a sample of {drawn}"
+        results = replace(results, scheme=said)
     if settings.calibrate:
         model = replace(model, calibration=results.calibration())
-    said = {"scheme": results.scheme, "scores": results.headline()}
-    replace(model, manifest=model.manifest | said).save(model_path)
-    return results.save(model_path, seconds=time.perf_counter() - started)
+    headline = {"scheme": results.scheme, "scores": results.headline()}
+    replace(model, manifest=model.manifest | headline).save(model_path)
+    more = {
+        "seconds": round(time.perf_counter() - started, 1),
+        "fit_cpu_seconds": round(trainer.cpu_seconds, 2),
+        "search": [trial.as_dict() for trial in trainer.trials],
+    }
+    scores = results.save(model_path, more=more)
+    return f"{search.text(trainer.trials)}\n\n{scores}" if trainer.trials else scores
 
 
-def _by_split(split: schemes.Fold, settings: Settings, jobs: int) -> tuple[BeatModel, Results]:
+@dataclass
+class _Trainer:
+    """The steps that the schemes share. `trials` and `cpu_seconds` are those of the last fit."""
+
+    settings: Settings
+    jobs: int
+    scheduler: str | None
+    trials: list[search.Trial] = field(default_factory=list)
+    cpu_seconds: float = 0.0
+
+    def load(self, paths: Sequence[Path]) -> dict[Path, list[Example]]:
+        reader = sampled_examples if self.settings.sample else examples_of
+        work = partial(reader, settings=search.with_every_family(self.settings))
+        return dict(zip(paths, parallel(work, paths, "features", jobs=self.jobs), strict=True))
+
+    def fit(self, examples: Examples, paths: Sequence[Path]) -> BeatModel:
+        """Search, if the recipe asks for it, and fit. Both see these records alone."""
+        settings = self.settings
+        if settings.search:
+            counts = {path: beat_results.reference_counts(path, settings) for path in paths}
+            self.trials = search.search(
+                examples, paths, counts, settings, jobs=self.jobs, scheduler=self.scheduler
+            )
+            settings = search.best(self.trials).settings
+        taught, started = [one for path in paths for one in examples[path]], time.process_time()
+        model = fit(taught, settings, jobs=self.jobs, owners=schemes.people(paths))
+        self.cpu_seconds = time.process_time() - started
+        recipe = asdict(settings) | {
+            key: [*map(_name, getattr(settings, key))] for key in ("data", "also")
+        }
+        recipe["noise"] = settings.noise and _name(settings.noise)
+        said = {"recipe": recipe, "seed": settings.seed, "class_set": settings.classes}
+        return replace(model, manifest=said | provenance(paths))
+
+    def score(self, model: BeatModel, paths: Sequence[Path], known: Examples) -> list[Outcome]:
+        """Score whole records from their files, or else their samples, which may be `known`."""
+        if self.settings.sample:
+            examples = {**known, **self.load([path for path in paths if path not in known])}
+            return self.score_examples(model, {path: examples[path] for path in paths})
+        work = partial(beat_results.score_record, model=model, settings=self.settings)
+        return parallel(work, paths, "scoring", jobs=self.jobs)
+
+    def score_examples(self, model: BeatModel, examples: Examples) -> list[Outcome]:
+        return [
+            beat_results.score_examples(path, own, model=model, settings=self.settings)
+            for path, own in track(examples.items(), "scoring")
+        ]
+
+
+def _by_split(split: schemes.Fold, trainer: _Trainer) -> tuple[BeatModel, Results]:
+    settings = trainer.settings
     if settings.calibrate:
         raise BeatclfError("calibrate would be fitted to DS2, the test side. Set folds as well.")
-    model = _fit(_load(split.train, settings, jobs), split.train, settings, jobs)
+    model = trainer.fit(trainer.load(split.train), split.train)
     scheme = (
         f"Subject-oriented: trained on DS1{''.join(f' + {_name(s)}' for s in settings.also)} "
         "(without record 201, whose patient is in DS2), scored on DS2"
     )
-    return model, Results(scheme, settings, [_score(model, split.test, settings, jobs)])
+    return model, Results(scheme, settings, [trainer.score(model, split.test, {})])
 
 
 def _by_folds(
-    data: list[Path], also: list[Path], settings: Settings, model_path: Path, jobs: int
+    data: list[Path], also: list[Path], trainer: _Trainer, model_path: Path
 ) -> tuple[BeatModel, Results]:
-    everything = list(dict.fromkeys(data + also))
-    examples = _load(everything, settings, jobs)
+    settings, everything = trainer.settings, list(dict.fromkeys(data + also))
+    examples = trainer.load(everything)
     counts = {path: beat_results.reference_counts(path, settings) for path in data}
     folds = schemes.grouped_folds(data, also, counts, settings.folds or schemes.DEFAULT_FOLDS)
     outcomes = []
     for number, fold in enumerate(track(folds, "folds"), 1):
-        model = _fit(examples, fold.train, settings, jobs)
-        outcomes.append(_score(model, fold.test, settings, jobs))
+        model = trainer.fit(examples, fold.train)
+        outcomes.append(trainer.score(model, fold.test, examples))
         if settings.keep_folds:
             model.save(model_path.with_name(f"{model_path.stem}.fold{number}.model"))
     scheme = (
         f"Subject-oriented: {len(folds)} patient-grouped folds. "
         "The saved model is trained on all the records"
     )
-    return _fit(examples, everything, settings, jobs), Results(scheme, settings, outcomes)
+    return trainer.fit(examples, everything), Results(scheme, settings, outcomes)
 
 
-def _by_class(
-    data: list[Path], also: list[Path], settings: Settings, jobs: int
-) -> tuple[BeatModel, Results]:
+def _by_class(data: list[Path], also: list[Path], trainer: _Trainer) -> tuple[BeatModel, Results]:
     """Hold out a stratified random share of the beats, whoever they belong to."""
-    everything = list(dict.fromkeys(data + also))
-    examples = dict(_load(everything, settings, jobs))
+    settings, everything = trainer.settings, list(dict.fromkeys(data + also))
+    examples = trainer.load(everything)
     scored = [example for path in data for example in examples[path]]
     labels = np.concatenate([example.labels for example in scored] or [np.array([], str)])
     rng, held = np.random.default_rng(settings.seed), np.zeros(len(labels), bool)
@@ -92,37 +157,17 @@ def _by_class(
         members = rng.permutation(np.flatnonzero(labels == label))
         held[members[: round(CLASS_TEST_SHARE * len(members))]] = True
     masks = iter(np.split(held, np.cumsum([len(example.labels) for example in scored])))
-    tests: dict[Path, IntArray] = {}
+    tests = {}
     for path in data:
         pairs = [(example, next(masks)) for example in examples[path]]
-        tests[path] = np.concatenate([e.samples[mask] for e, mask in pairs] or [np.array([], int)])
+        tests[path] = [replace(e, labels=np.where(m, e.labels, UNUSED)) for e, m in pairs]
         examples[path] = [replace(e, labels=np.where(m, UNUSED, e.labels)) for e, m in pairs]
-    model = _fit(examples, everything, settings, jobs)
-    work = partial(beat_results.score_beats, model=model, settings=settings)
-    outcomes = parallel(work, list(tests.items()), "scoring", jobs=jobs)
+    model = trainer.fit(examples, everything)
     scheme = (
         f"Class-oriented: a stratified random {CLASS_TEST_SHARE:.0%} of the beats is held out. "
         "The same patients are on both sides, so these scores flatter the model"
     )
-    return model, Results(scheme, settings, [outcomes])
-
-
-def _load(paths: Sequence[Path], settings: Settings, jobs: int) -> Examples:
-    found = parallel(partial(examples_of, settings=settings), paths, "features", jobs=jobs)
-    return dict(zip(paths, found, strict=True))
-
-
-def _fit(examples: Examples, paths: Sequence[Path], settings: Settings, jobs: int) -> BeatModel:
-    model = fit([example for path in paths for example in examples[path]], settings, jobs=jobs)
-    recipe = asdict(settings) | {k: [*map(_name, getattr(settings, k))] for k in ("data", "also")}
-    recipe["noise"] = settings.noise and _name(settings.noise)
-    said = {"recipe": recipe, "seed": settings.seed, "class_set": settings.classes}
-    return replace(model, manifest=said | provenance(paths))
-
-
-def _score(model: BeatModel, paths: Sequence[Path], settings: Settings, jobs: int) -> list[Outcome]:
-    work = partial(beat_results.score_record, model=model, settings=settings)
-    return parallel(work, paths, "scoring", jobs=jobs)
+    return model, Results(scheme, settings, [trainer.score_examples(model, tests)])
 
 
 def _name(source: str) -> str:
@@ -130,7 +175,7 @@ def _name(source: str) -> str:
     return Path(source).name or source
 
 
-def _check_writable(path: Path) -> None:
+def check_writable(path: Path) -> None:
     """Fail now, not after the training."""
     if path.is_dir():
         raise BeatclfError(f"{path}: is a folder. Give -o the name of the model file.")

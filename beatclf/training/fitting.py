@@ -1,36 +1,86 @@
 """Fitting a beat model to examples. Scaling and balancing see those examples alone."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import compress
+from pathlib import Path
 
 import numpy as np
 
-from beatclf.arrays import IntArray
-from beatclf.errors import BeatclfError, UsageError
+from beatclf.arrays import BoolArray, FloatArray, IntArray
+from beatclf.errors import BeatclfError
+from beatclf.evaluation.beats import Tally, tally
+from beatclf.features.tsfresh import relevant
 from beatclf.labels import AAMI
 from beatclf.models import estimators
-from beatclf.models.balancing import BALANCES
 from beatclf.models.beat import BeatModel
 from beatclf.models.judges import Judge, LeadVote, Scaler
 from beatclf.training.beat_settings import SEQUENCE, Settings
 from beatclf.training.examples import UNUSED, Example
 
 
-def fit(examples: Sequence[Example], settings: Settings, *, jobs: int) -> BeatModel:
+def fit(
+    examples: Sequence[Example],
+    settings: Settings,
+    *,
+    jobs: int,
+    owners: Mapping[Path, str] | None = None,
+) -> BeatModel:
+    """`owners` names the patient of each record. Without it each record is one."""
     classes = _classes(examples)
-    scaler = Scaler.fit([example.features for example in examples])
     numbers = [_numbers(example, classes) for example in examples]
+    scaler = Scaler.fit([example.features for example in examples])
+    if families := examples[0].features.families:
+        scaler = _only(scaler, np.isin(families, settings.features))
+    if settings.relevance_filter:
+        scaler = _only(scaler, relevant(*_rows(examples, numbers, scaler)[:2]))
     judge: Judge
     if settings.estimator == SEQUENCE:
         from beatclf.training.sequence import fit_sequence
 
-        scaled = (scaler(example.features) for example in examples)
-        design, judge = SEQUENCE, fit_sequence(scaled, numbers, len(classes), settings)
+        design, judge = SEQUENCE, fit_sequence(examples, numbers, scaler, classes, settings)
     else:
-        stored = _fit_rows(examples, numbers, scaler, settings, jobs)
+        rows, targets, source = _rows(examples, numbers, scaler)
+        names = [(owners or {}).get(one.record, str(one.record)) for one in examples]
+        stored = estimators.fit(
+            settings.estimator,
+            rows,
+            targets,
+            names=scaler.names,
+            patients=np.unique(names, return_inverse=True)[1][source],
+            balance=settings.balance,
+            seed=settings.seed,
+            jobs=jobs,
+            options=settings.options,
+        ).content
         design, judge = "lead-vote", LeadVote.load(stored, len(classes))
     symbols = settings.classes == "symbols"
     return BeatModel(settings.features, classes, scaler, design, judge, symbols, settings.mapping)
+
+
+def tally_examples(
+    model: BeatModel, examples: Sequence[Example], counts: Mapping[str, int], settings: Settings
+) -> Tally:
+    """Count how a model labels one record's examples.
+
+    A beat of a sample stands for its share of the record's `counts` of each class.
+    """
+    found: Tally = Counter()
+    for example in examples:
+        used = example.labels != UNUSED
+        shares = model.judge(model.scaler(example.features))[used]
+        given = np.array(model.classes)[np.nan_to_num(shares).argmax(axis=1)]
+        found += tally(example.labels[used], np.where(np.isnan(shares[:, 0]), "Q", given))
+    if settings.sample:
+        for pair in found:
+            found[pair] = round(found[pair] * max(counts[pair[0]] / settings.sample, 1))
+    return found
+
+
+def _only(scaler: Scaler, kept: BoolArray) -> Scaler:
+    if not kept.any():
+        raise BeatclfError("no feature passes the relevance filter. Add records, or turn it off.")
+    return Scaler(tuple(compress(scaler.names, kept)), scaler.centre[kept], scaler.scale[kept])
 
 
 def _classes(examples: Sequence[Example]) -> tuple[str, ...]:
@@ -55,29 +105,15 @@ def _numbers(example: Example, classes: Sequence[str]) -> IntArray:
     return numbers
 
 
-def _fit_rows(
-    examples: Sequence[Example],
-    numbers: Sequence[IntArray],
-    scaler: Scaler,
-    settings: Settings,
-    jobs: int,
-) -> bytes:
-    """Fit an estimator to one row for each beat and lead, and return its stored form."""
-    rows, targets = [], []
-    for example, own in zip(examples, numbers, strict=True):
+def _rows(
+    examples: Sequence[Example], numbers: Sequence[IntArray], scaler: Scaler
+) -> tuple[FloatArray, IntArray, IntArray]:
+    """Return a row for each labelled beat and lead, its class number and its example's number."""
+    rows, targets, sources = [], [], []
+    for source, (example, own) in enumerate(zip(examples, numbers, strict=True)):
         for lead in scaler(example.features).leads:
             used = own[lead.beats] >= 0
             rows.append(lead.values[used])
             targets.append(own[lead.beats][used].astype(np.int64))
-    balance = BALANCES[settings.balance]
-    x, y, weights = balance(np.concatenate(rows), np.concatenate(targets), settings.seed)
-    estimator = estimators.build(
-        settings.estimator, seed=settings.seed, jobs=jobs, options=settings.options
-    )
-    try:
-        estimator.fit(x, y, sample_weight=weights)
-    except Exception as error:  # each library has its own error for an option that it refuses
-        if not settings.options:
-            raise
-        raise UsageError(f"options of {settings.estimator}: {error}") from None
-    return estimators.dump(estimator)
+            sources.append(np.full(used.sum(), source))
+    return np.concatenate(rows), np.concatenate(targets), np.concatenate(sources)

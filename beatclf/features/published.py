@@ -1,0 +1,29 @@
+"""The few timing features of the published beat classifiers, none of them relative to the rate."""
+
+import numpy as np
+
+from beatclf.beats.views import LeadView
+from beatclf.features.columns import Columns
+from beatclf.features.window import WINDOW
+from beatclf.signal.filters import moving_mean, moving_quantile
+
+# The report does not say over how many beats its statistics run.
+_HALF = 10
+
+
+def two_rr_features(view: LeadView) -> Columns:
+    """Return the seconds since the previous beat and until the next (Afkhami et al. 2016)."""
+    return {"rr_before_s": view.rr, "rr_after_s": view.next_rr}
+
+
+def hrv_features(view: LeadView) -> Columns:
+    """Return the six values that the PoliMi report sets beside each window."""
+    mean = moving_mean(view.rr, _HALF)
+    return {
+        "hrv_log_rr": np.log(np.maximum(view.rr, 0.01)),
+        "hrv_log_next_rr": np.log(np.maximum(view.next_rr, 0.01)),
+        "hrv_mean": mean,
+        "hrv_median": moving_quantile(view.rr, _HALF, 0.5),
+        "hrv_variance": np.maximum(moving_mean(view.rr**2, _HALF) - mean**2, 0),
+        "hrv_amplitude": view.windows[:, WINDOW].mean(axis=1),
+    }
