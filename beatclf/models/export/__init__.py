@@ -1,0 +1,74 @@
+"""Writing a model's classifiers as ONNX, from their features to their probabilities."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from beatclf.errors import BeatclfError
+from beatclf.io.atomic import replacing
+from beatclf.labels import DISCLAIMER
+from beatclf.models import estimators, record, vf
+from beatclf.models.beat import BeatModel
+from beatclf.models.export import predictors
+from beatclf.models.export.graph import Graph
+from beatclf.models.file import ModelFile, damaged
+from beatclf.models.judges import LeadVote
+from beatclf.models.sequence import SequenceNetwork
+
+FORMAT = "beatclf-onnx"
+FORMAT_VERSION = 1
+
+# The classifiers of the other kinds answer one question each.
+_CLASSES = {record.KIND: record.LABELS, vf.KIND: vf.CLASSES}
+_NO_OR_YES = ("absent", "present")
+
+
+def export(source: Path, target: Path) -> None:
+    graph, file = Graph(), ModelFile.load(source)
+    if target.exists() and (target.is_dir() or target.suffix.lower() != ".onnx"):
+        raise BeatclfError(f"{target}: is in the way. Give -o a name that ends in .onnx.")
+    beat_model = BeatModel.load(source) if file.kind == "beat" else None
+    try:
+        said = _beat(graph, beat_model) if beat_model else _named(graph, file)
+    except BeatclfError as error:
+        raise BeatclfError(f"{source}: {error}") from None
+    except (LookupError, TypeError, ValueError) as error:
+        raise damaged(source, error) from None
+    metadata = {key: json.dumps(value) for key, value in said.items()} | {
+        "format": FORMAT,
+        "format_version": str(FORMAT_VERSION),
+        "kind": file.kind,
+        "disclaimer": DISCLAIMER,
+    }
+    with replacing(target) as scratch:
+        scratch.write_bytes(graph.serialise(f"beatclf {file.kind} model", metadata))
+
+
+def _beat(graph: Graph, model: BeatModel) -> dict[str, Any]:
+    scaler, judge, n_classes = model.scaler, model.judge, len(model.classes)
+    leads = ["leads"] if isinstance(judge, SequenceNetwork) else []
+    features = graph.input("features", "beats", *leads, len(scaler.names))
+    scaled = predictors.standardise(features, scaler.centre, scaler.scale)
+    if isinstance(judge, SequenceNetwork):
+        trust = graph.input("trust", "beats", "leads")
+        shares = predictors.sequence_probabilities(judge, scaled, trust)
+    else:
+        assert isinstance(judge, LeadVote)
+        shares = predictors.probabilities(judge.predictor, scaled, n_classes)
+    graph.output("probabilities", shares, "beats", n_classes)
+    return {"feature_names": scaler.names, "classes": model.classes, "families": model.families}
+
+
+def _named(graph: Graph, file: ModelFile) -> dict[str, Any]:
+    """Give each classifier its own input and output, under its name if there are several."""
+    features, classes = file.manifest.get("features"), _CLASSES.get(file.kind, _NO_OR_YES)
+    if not (isinstance(features, dict) and features):
+        raise BeatclfError(f"this {file.kind} model has no classifier of features to export.")
+    said: dict[str, Any] = {"classes": classes}
+    for name, columns in features.items():
+        prefix = f"{name}." if len(features) > 1 else ""
+        rows = graph.input(f"{prefix}features", f"{prefix}rows", len(columns))
+        shares = predictors.probabilities(estimators.load(file.parts[name]), rows, len(classes))
+        graph.output(f"{prefix}probabilities", shares, f"{prefix}rows", len(classes))
+        said[f"{prefix}feature_names"] = columns
+    return said

@@ -1,0 +1,192 @@
+"""beatclf's beat features and classifiers as scikit-learn estimators."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
+
+from beatclf.arrays import FloatArray, IntArray, StrArray
+from beatclf.beats.blocks import blocks
+from beatclf.datasets.databases import beside
+from beatclf.detection import find_peaks
+from beatclf.errors import BeatclfError
+from beatclf.evaluation.matching import match
+from beatclf.features.beat import DEFAULT_FAMILIES, extract
+from beatclf.io import read, record_files
+from beatclf.labels import CLASS_SETS, DEFAULT_MAPPING
+from beatclf.models import estimators
+from beatclf.signal.quality import dead_stretches
+from beatclf.training import schemes
+from beatclf.training.beat_settings import Settings
+from beatclf.training.examples import open_record
+
+__all__ = ["BeatClassifier", "BeatFeatures", "labelled_beats"]
+
+_COLUMNS = ["record", "sample"]
+
+
+def labelled_beats(
+    *data: str | Path, classes: str = "aami", mapping: str = DEFAULT_MAPPING, annotator: str = "atr"
+) -> tuple[pd.DataFrame, StrArray, StrArray]:
+    """Return the reference beats of databases, folders or splits such as "mitdb:DS1".
+
+    The results are X, with each beat's `record` and `sample`; its label; and its patient, to pass
+    as `groups`.
+    """
+    sources = tuple(map(str, data))
+    settings = Settings(data=sources, classes=classes, mapping=mapping, annotator=annotator)
+    tables = []
+    for path, patient in schemes.people(schemes.gather(sources, annotator)).items():
+        beats = open_record(path, settings)[1]
+        table = pd.DataFrame({"record": str(beside(path, "hea")), "sample": beats.samples})
+        table = table.assign(label=beats.labels, patient=patient)
+        tables.append(table[np.isin(beats.labels, CLASS_SETS[classes] or beats.labels)])
+    joined = pd.concat(tables, ignore_index=True)
+    labels, patients = (np.array(joined[name].tolist(), str) for name in ("label", "patient"))
+    return joined[["record", "sample"]], labels, patients
+
+
+class BeatFeatures(TransformerMixin, BaseEstimator):
+    """Turns rows of a recording's path and a beat's sample number into that beat's features.
+
+    A beat is described among all the beats that the detector finds in its recording, so its
+    features do not depend on the other rows. They are averaged over the leads, the cleaner with
+    more weight, and are NaN where no beat is found within 150 ms. `lead` and `fs` are those of
+    `beatclf.read`. The latest 128 recordings' features are kept in memory, for searches.
+    """
+
+    def __init__(
+        self,
+        families: Sequence[str] = DEFAULT_FAMILIES,
+        *,
+        lead: str | int | Sequence[str | int] | None = None,
+        fs: float | None = None,
+    ) -> None:
+        self.families = families
+        self.lead = lead
+        self.fs = fs
+
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
+        """Note the names of the features. Nothing is learned from the beats."""
+        for record in _beats(X)["record"].unique():
+            if names := self._describe(record)[0]:
+                self.feature_names_out_ = np.array(names, object)
+                return self
+        raise BeatclfError("no beat can be found in any recording of X.")
+
+    def transform(self, X: ArrayLike) -> FloatArray:
+        check_is_fitted(self)
+        beats = _beats(X)
+        out = np.full((len(beats), len(self.feature_names_out_)), np.nan, np.float32)
+        for record, own in beats.groupby("record"):
+            _, peaks, values, fs = self._describe(record)
+            samples, index = np.unique(own["sample"], return_inverse=True)
+            asked, found = match(samples, peaks, fs)
+            if len(found):
+                rows = np.full((len(samples), out.shape[1]), np.nan, np.float32)
+                rows[asked] = values[found]
+                out[own.index] = rows[index]
+        return out
+
+    def get_feature_names_out(self, input_features: object = None) -> NDArray[np.object_]:
+        check_is_fitted(self)
+        return self.feature_names_out_
+
+    def _describe(self, record: Any) -> tuple[tuple[str, ...], IntArray, FloatArray, float]:
+        path = Path(record).absolute()
+        stamp = tuple(file.stat().st_mtime_ns for file in record_files(path) if file.is_file())
+        lead = () if self.lead is None else tuple(np.array(self.lead, object, ndmin=1))
+        return _describe(path, stamp, tuple(np.ravel(self.families).tolist()), lead, self.fs)
+
+
+class BeatClassifier(ClassifierMixin, BaseEstimator):
+    """The classifier that `beatclf train` fits, on a table of features that may hold NaN.
+
+    `estimator`, `options` and `balance` are the keys of a recipe. The estimators that read the
+    signal find it by the names of the columns, so give those a DataFrame.
+    """
+
+    def __init__(
+        self,
+        estimator: str = "lightgbm",
+        *,
+        options: Mapping[str, Any] | None = None,
+        balance: str = "weights",
+        random_state: int = 0,
+        n_jobs: int = 1,
+    ) -> None:
+        self.estimator = estimator
+        self.options = options
+        self.balance = balance
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """`groups` are the patients. A network holds some of them out to stop early."""
+        rows, labels = validate_data(self, X, y, dtype=np.float32, ensure_all_finite="allow-nan")
+        check_classification_targets(labels)
+        check_consistent_length(rows, groups)
+        self.classes_, numbers = np.unique(labels, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise BeatclfError("y holds only one class, and a classifier needs two.")
+        self.fitted_ = estimators.fit(
+            self.estimator,
+            rows,
+            numbers,
+            names=list(getattr(self, "feature_names_in_", ())),
+            patients=groups,
+            balance=self.balance,
+            seed=self.random_state,
+            jobs=self.n_jobs,
+            options=self.options,
+        )
+        return self
+
+    def predict_proba(self, X: ArrayLike) -> FloatArray:
+        check_is_fitted(self)
+        rows = validate_data(self, X, dtype=np.float32, ensure_all_finite="allow-nan", reset=False)
+        return self.fitted_.predict_proba(rows)
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        likeliest = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[likeliest]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def _beats(X: Any) -> pd.DataFrame:
+    try:
+        table = X if isinstance(X, pd.DataFrame) else pd.DataFrame(X).set_axis(_COLUMNS, axis=1)
+        return table[_COLUMNS].astype({"record": str, "sample": np.int64}).reset_index(drop=True)
+    except (KeyError, TypeError, ValueError):
+        raise BeatclfError(
+            "X needs two columns: `record`, a file's path, and `sample`, a beat's place in it."
+        ) from None
+
+
+@lru_cache(maxsize=128)
+def _describe(
+    path: Path, stamp: object, families: tuple[str, ...], lead: tuple[Any, ...], fs: float | None
+) -> tuple[tuple[str, ...], IntArray, FloatArray, float]:
+    """Return the features' names, the detected beats, their features, and the sampling rate."""
+    recording = read(path, fs=fs, lead=list(lead) or None)
+    dead = dead_stretches(recording)
+    names: tuple[str, ...] = ()
+    peaks, rows = [np.empty(0, np.int64)], []
+    for block in blocks(recording, find_peaks(recording, unreadable=dead), dead):
+        if block.views:
+            features = extract(block, families)
+            names = features.names
+            peaks.append(block.samples[block.own])
+            rows.append(features.fuse([one.values for one in features.leads])[block.own])
+    return names, np.concatenate(peaks), np.vstack(rows or [np.empty((0, 0))]), recording.fs
