@@ -2,7 +2,7 @@
 
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -32,6 +32,10 @@ def is_segments(path: Path) -> bool:
     return False
 
 
+def window_offsets(before_s: float, after_s: float, fs: float) -> IntArray:
+    return np.arange(-round(before_s * fs), max(round(after_s * fs), 1))
+
+
 def windows(recording: Recording, samples: IntArray, offsets: IntArray) -> Iterator[FloatArray]:
     """Yield the signal at `offsets` from each of the sorted `samples`, as (beats, offsets, leads).
 
@@ -53,10 +57,14 @@ def write_segments(
     after_s: float,
     unreadable: IntArray,
     more: Mapping[str, ArrayLike],
+    encode: Callable[[FloatArray], FloatArray] | None = None,
 ) -> None:
-    """Write the windows around `samples`, their intervals and `more` arrays."""
+    """Write the windows around `samples`, their intervals and `more` arrays.
+
+    `encode` turns rows of samples into images, which are then written too.
+    """
     fs = recording.fs
-    offsets = np.arange(-round(before_s * fs), max(round(after_s * fs), 1))
+    offsets = window_offsets(before_s, after_s, fs)
     rr = intervals(samples, fs, unreadable)
     arrays = {
         "format": FORMAT,
@@ -73,13 +81,29 @@ def write_segments(
         "edge": (samples + offsets[0] < 0) | (samples + offsets[-1] >= recording.n_samples),
         **more,
     }
-    shape = (len(samples), len(offsets), len(recording.leads))
+    n_beats, length, n_leads = len(samples), len(offsets), len(recording.leads)
     with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         for name, values in arrays.items():
             with archive.open(f"{name}.npy", "w") as member:
                 np.save(member, values, allow_pickle=False)
-        with archive.open("windows.npy", "w", force_zip64=True) as member:
-            header = {"descr": "<f4", "fortran_order": False, "shape": shape}
-            np.lib.format.write_array_header_1_0(member, header)
-            for block in windows(recording, samples, offsets):
-                member.write(block.tobytes())
+        blocks = windows(recording, samples, offsets)
+        _stream(archive, "windows", "<f4", (n_beats, length, n_leads), blocks)
+        if encode is not None:
+            shape = (n_beats, n_leads, *encode(np.zeros((1, length), np.float32)).shape[1:])
+            rows = (one.mT.reshape(-1, length) for one in windows(recording, samples, offsets))
+            _stream(archive, "images", "<f2", shape, map(encode, rows))
+
+
+def _stream(
+    archive: zipfile.ZipFile,
+    name: str,
+    dtype: str,
+    shape: tuple[int, ...],
+    blocks: Iterable[FloatArray],
+) -> None:
+    """Write an array that is never whole in memory."""
+    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+        header = {"descr": dtype, "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(member, header)
+        for block in blocks:
+            member.write(block.astype(dtype).tobytes())

@@ -22,6 +22,10 @@ def segment(
     reference: Annotated[
         str, typer.Option(metavar="EXT", help="The extension of the reference annotations.")
     ] = "atr",
+    images: Annotated[
+        bool,
+        typer.Option("--images", help="Add each window as three images, and draw a gallery."),
+    ] = False,
     mapping: Mapping = DEFAULT_MAPPING,
     detector: Detector = "default",
     fs: Fs = None,
@@ -35,7 +39,8 @@ def segment(
     from beatclf.evaluation.segments import Segmenter
     from beatclf.io import find_records
 
-    segmenter = Segmenter(before, after, beats, reference.lstrip("."), mapping, detector, fs, lead)
+    annotator = reference.lstrip(".")
+    segmenter = Segmenter(before, after, beats, annotator, mapping, detector, fs, lead, images)
     # An earlier run may have written into a folder of inputs.
     sources = [source for source in find_records(paths) if not is_segments(source)]
     if not sources:

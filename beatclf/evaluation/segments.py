@@ -5,19 +5,24 @@ from pathlib import Path
 
 import numpy as np
 
-from beatclf.arrays import IntArray
-from beatclf.beats.segments import is_segments, write_segments
+from beatclf.arrays import IntArray, StrArray
+from beatclf.beats.segments import is_segments, window_offsets, windows, write_segments
 from beatclf.datasets.databases import beside
 from beatclf.detection import DETECTORS, check_plausible, find_peaks
 from beatclf.errors import BeatclfError, UsageError, check_choice
 from beatclf.evaluation.matching import match
+from beatclf.features.images import ENCODINGS, encode
 from beatclf.io import read
 from beatclf.io.annotations import read_annotations
 from beatclf.io.assembly import check_rate
-from beatclf.labels import MAPPINGS
+from beatclf.labels import AAMI, MAPPINGS
+from beatclf.plots.gallery import is_gallery, save_gallery
+from beatclf.recording import Recording
 from beatclf.signal.quality import dead_stretches
 
 MAX_REACH_S = 30.0
+
+_GALLERY_CHOICE = 200
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Segmenter:
     detector: str
     fs: float | None
     leads: list[str] | None
+    images: bool = False
 
     def __post_init__(self) -> None:
         check_choice("kind of beats", self.beats, ("detected", "reference"))
@@ -52,6 +58,9 @@ class Segmenter:
             raise BeatclfError(
                 f"{target}: is in the way, and holds no segments. Choose another -o."
             )
+        gallery = target.with_suffix(".images.png")
+        if self.images and gallery.exists() and not is_gallery(gallery):
+            raise BeatclfError(f"{gallery}: is in the way, and is no gallery. Choose another -o.")
         recording = read(source, fs=self.fs, lead=self.leads)
         unreadable = dead_stretches(recording)
         samples: IntArray
@@ -70,6 +79,7 @@ class Segmenter:
             symbol = np.full(len(samples), "")
             symbol[ours] = symbols[theirs]
         label = np.array([MAPPINGS[self.mapping].get(one, "") for one in symbol.tolist()], "U1")
+        more = {"label": label, "symbol": symbol, "mapping": self.mapping, "beats": self.beats}
         write_segments(
             target,
             recording,
@@ -77,6 +87,22 @@ class Segmenter:
             before_s=self.before_s,
             after_s=self.after_s,
             unreadable=unreadable,
-            more={"label": label, "symbol": symbol, "mapping": self.mapping, "beats": self.beats},
+            more=more | ({"encodings": list(ENCODINGS)} if self.images else {}),
+            encode=encode if self.images else None,
         )
+        if self.images:
+            self._draw(gallery, recording, samples, label)
         return len(samples), int(np.count_nonzero(label))
+
+    def _draw(self, path: Path, recording: Recording, samples: IntArray, label: StrArray) -> None:
+        """Draw a gallery of the first lead that has whole windows, if any has."""
+        offsets, cut = window_offsets(self.before_s, self.after_s, recording.fs), {}
+        for name in AAMI if np.count_nonzero(label) else [""]:
+            if len(own := samples[label == name]):
+                some = own[:: len(own) // _GALLERY_CHOICE + 1]
+                cut[name] = np.concatenate(list(windows(recording, some, offsets)))
+        for lead, lead_name in enumerate(recording.leads):
+            whole = {k: v[np.ptp(v[..., lead], axis=1) > 0, :, lead] for k, v in cut.items()}
+            if shown := {name: rows for name, rows in whole.items() if len(rows)}:
+                save_gallery(path, shown, offsets / recording.fs, f"{recording.name}, {lead_name}")
+                return

@@ -3,6 +3,7 @@ import pytest
 
 from beatclf.beats.segments import windows
 from beatclf.datasets.simulate import simulate
+from beatclf.features.images import encode
 from beatclf.io import read
 from beatclf.recording import SPAN_S, Recording
 
@@ -119,3 +120,27 @@ def test_a_wrong_option_is_named(segment, record, tmp_path, options, status, mes
     result = segment(record, *options)
     assert (result.status, (tmp_path / "out").exists()) == (status, False)
     assert message in result.err
+
+
+def test_images_encode_each_lead_of_each_window_and_get_a_gallery(segment, load, record, tmp_path):
+    gallery = tmp_path / "out" / "one.images.png"
+    for _ in range(2):  # the second run replaces its own gallery
+        assert segment(record, "--images").status == 0
+    saved = load()
+    assert saved["images"].shape == (len(saved["sample"]), 2, 32, 32, 3)
+    assert saved["encodings"].tolist() == ["gaf", "mtf", "rp"]
+    expected = encode(saved["windows"][:, :, 1])
+    np.testing.assert_allclose(saved["images"][:, 1], expected, atol=2e-3)
+    assert gallery.read_bytes().startswith(b"\x89PNG")
+    gallery.write_text("mine")
+    assert "is in the way" in segment(record, "--images").err
+    assert gallery.read_text() == "mine"
+
+
+def test_a_recording_without_labels_or_with_a_dead_lead_has_a_gallery(
+    segment, load, simulation, tmp_path
+):
+    np.save(tmp_path / "one.npy", simulation.recording.signal * [0, 1])
+    assert segment(tmp_path / "one.npy", "--fs", 250, "--images").status == 0
+    assert np.isfinite(load()["images"]).all()
+    assert (tmp_path / "out" / "one.images.png").is_file()
