@@ -56,7 +56,7 @@ def find_episodes(
         kind: subtract(union(time[pairs] + [-EDGE_S, EDGE_S]), blocked)
         for kind, pairs in spans.items()
     }
-    dropped = _dropped(rr, label, rules) & ~within(time - rr / 2, given["af"])
+    dropped = dropped_beats(rr, label, rules) & ~within(time - rr / 2, given["af"])
     for kind, ends in (("pause", rr >= rules.pause_s), ("dropped_beat", dropped)):
         last = np.flatnonzero(ends)
         found[kind] = np.column_stack([time[last - 1], time[last]])
@@ -164,7 +164,7 @@ def _paced(label: np.ndarray, known: BoolArray, rules: Rules) -> IntArray:
     return pairs[so_far[pairs[:, 1] + 1] - so_far[pairs[:, 0]] >= rules.run_beats]
 
 
-def _dropped(rr: FloatArray, label: np.ndarray, rules: Rules) -> BoolArray:
+def dropped_beats(rr: FloatArray, label: np.ndarray, rules: Rules) -> BoolArray:
     """Return the beats that end an interval of about two or three sinus cycles."""
     sinus = label == "N"
     nn = np.where(sinus & np.roll(sinus, 1), rr, np.nan)

@@ -45,6 +45,6 @@ def covered(stretches: FloatArray, starts: FloatArray, stops: FloatArray) -> Flo
 
 def of_kind(episodes: pd.DataFrame, *kinds: str) -> FloatArray:
     """Return the time that lies in episodes of any of these kinds."""
-    chosen = np.isin(episodes["kind"].to_numpy(), kinds)
+    chosen = np.array([kind in kinds for kind in episodes["kind"].tolist()], bool)
     edges = [episodes[column].to_numpy(float)[chosen] for column in ("start_s", "end_s")]
     return union(np.column_stack(edges))

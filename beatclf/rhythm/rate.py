@@ -14,8 +14,7 @@ NN_DEVIATION = 0.3
 
 def labels_of(beats: pd.DataFrame) -> np.ndarray:
     """Return the labels as a plain array, which compares far faster than a column of objects."""
-    codes, names = pd.factorize(beats["label"])
-    return np.asarray(names, dtype="U1")[codes]
+    return np.asarray(beats["label"].array).astype("U1")
 
 
 def running_rate(beats: pd.DataFrame) -> FloatArray:

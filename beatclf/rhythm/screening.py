@@ -10,6 +10,7 @@ from beatclf.features.excerpts import excerpts
 from beatclf.features.moving import window_mean
 from beatclf.models.vf import VfModel
 from beatclf.recording import Recording
+from beatclf.rhythm.episodes import dropped_beats
 from beatclf.rhythm.intervals import NONE, at_least, covered, lengths, subtract, union
 from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.rules import Rules
@@ -17,7 +18,6 @@ from beatclf.rhythm.rules import Rules
 # A longer silence is far more often a lead that came off than a heart that started again.
 LONGEST_PAUSE_S = 60.0
 
-_GAP_S = 2.0
 _EDGE_GAP_S = 3.0
 _TYPICAL = 0.85
 
@@ -42,6 +42,8 @@ class Survey:
 
     def with_noise(self, stretches: FloatArray) -> "Survey":
         """Return the survey with these stretches as noise too, and without their beats."""
+        if not len(stretches):
+            return self
         noise = subtract(union(self.noise, stretches), union(self.dead, self.vf))
         return replace(self, noise=noise, beats=_without(self.beats, noise))
 
@@ -57,18 +59,20 @@ def screen(
     vf_chance[seconds], noisiness[seconds] = model.scan(recording, seconds)
 
     outside = np.array([[-9.0, 0.0], [duration, duration + 9]])
-    gaps, loudness = _gaps(recording, beats)
+    gaps, loudness = _gaps(recording, beats, rules)
     # The model sees no scale, so to it the atrial waves within a pause are fibrillation too.
     atrial = gaps[(loudness < 0.25) & (lengths(gaps) < 12)]
-    vf = subtract(_fibrillation(vf_chance, rules.vf_min_s), union(dead, outside, atrial))
+    vf = subtract(_fibrillation(vf_chance, noisiness), union(dead, outside, atrial))
     vf = at_least(vf, min(rules.vf_min_s, 0.9 * duration))
 
-    silent = loudness < 0.5
+    # Between two spikes of noise it is quiet too.
+    silent = (loudness < 0.5) & (noisiness[gaps.astype(int)].mean(axis=1) < 0.35)
     # No beat was found in the other gaps, but one could be hiding there: they are no pauses.
-    hidden = gaps[~silent] + [0.25, -0.15]
+    hidden = at_least(gaps[~silent] + [0.25, -0.15], 0.01)
     noise = subtract(_noise(beats, noisiness), gaps[silent])
-    noise = subtract(union(noise, hidden, _beatless_ends(beats, duration), bridge=1.5), outside)
-    return Survey(duration, _without(beats, vf), dead, NONE, vf, noisiness).with_noise(noise)
+    noise = subtract(union(noise, hidden, _beatless_ends(beats, duration)), outside)
+    found = Survey(duration, _without(beats, vf), dead, NONE, vf, noisiness).with_noise(noise)
+    return found.with_noise(_blank_lulls(found))
 
 
 def _beatless_ends(beats: pd.DataFrame, duration: float) -> FloatArray:
@@ -98,21 +102,44 @@ def _without(beats: pd.DataFrame, stretches: FloatArray) -> pd.DataFrame:
     return kept.assign(rr_s=rr)
 
 
-def _fibrillation(chance: FloatArray, least_s: float) -> FloatArray:
-    """Return the runs of likely seconds that hold a few very likely ones."""
-    likely = runs(window_mean(chance, 1, 1) > 0.35).astype(float)
-    sure = at_least(runs(chance > 0.75).astype(float), min(least_s, len(chance)) - 1)
-    return union(likely[covered(sure, *likely.T) > 0], bridge=2)
+def _fibrillation(chance: FloatArray, noisiness: FloatArray) -> FloatArray:
+    """Return the runs of likely seconds that hold a few very likely ones, or many fairly so."""
+    likely = window_mean(chance, 1, 1) > 0.45
+    # Fine fibrillation fades into what looks like noise. Beside VF, that is VF.
+    likely |= (window_mean(chance, 3, 3) > 0.1) & (window_mean(chance + noisiness, 1, 1) > 0.7)
+    sure = union(at_least(_seconds(chance > 0.8), 3), _seconds(window_mean(chance, 4, 4) > 0.58))
+    found = _seconds(likely)
+    return union(found[covered(sure, *found.T) > 0], bridge=2)
 
 
 def _noise(beats: pd.DataFrame, chance: FloatArray) -> FloatArray:
     """Return the seconds that look like noise, unless the patient's own beats show through."""
     typical = beats["similarity"].to_numpy(float) > _TYPICAL
     good, every = (_around(beats, one, len(chance), 2) for one in (typical, np.ones_like(typical)))
-    lost = (chance > 0.5) & (good <= 0.4 * every)
+    lost = (chance > 0.6) & (good <= 0.3 * every)
     # In noise that goes on, the dominant "beat" is itself a piece of noise.
-    lost |= (chance > 0.3) & (window_mean(chance, 10, 10) > 0.8)
-    return at_least(union(runs(lost).astype(float), bridge=2), min(2, len(chance)))
+    engulfed = window_mean(chance, 10, 10) > 0.75
+    lost |= engulfed & (window_mean(chance, 2, 2) > 0.2)
+    return at_least(union(_seconds(lost), bridge=2), min(2, len(chance)))
+
+
+def _blank_lulls(found: Survey) -> FloatArray:
+    """Return the short lulls amid noise that never show some clean beats in a row."""
+    lulls = subtract(np.array([[0.0, found.duration]]), union(found.unreadable, found.vf))
+    near = np.clip(lulls + [-30, 30], 0, found.duration)
+    amid = covered(found.noise, *near.T) > 0.6 * lengths(near)
+    return lulls[amid & (covered(clear_stretches(found.beats), *lulls.T) == 0)]
+
+
+def clear_stretches(beats: pd.DataFrame) -> FloatArray:
+    """Return the stretches in which at least four clean beats follow one another."""
+    clean = (beats["similarity"].to_numpy(float) > 0.9) & (beats["noise"].to_numpy(float) < 0.3)
+    linked = runs(clean & np.roll(clean, 1) & np.isfinite(beats["rr_s"].to_numpy(float))) - 1
+    return union(beats["time_s"].to_numpy(float)[linked[lengths(linked) >= 3]] + [-0.15, 0.15])
+
+
+def _seconds(chosen: BoolArray) -> FloatArray:
+    return runs(chosen).astype(float)
 
 
 def _around(beats: pd.DataFrame, chosen: BoolArray, n_seconds: int, reach: int) -> FloatArray:
@@ -121,22 +148,23 @@ def _around(beats: pd.DataFrame, chosen: BoolArray, n_seconds: int, reach: int) 
     return np.searchsorted(time, start + reach + 1) - np.searchsorted(time, start - reach)
 
 
-def _gaps(recording: Recording, beats: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
+def _gaps(recording: Recording, beats: pd.DataFrame, rules: Rules) -> tuple[FloatArray, FloatArray]:
     """Return the long intervals, and how steep the signal gets in each against its two beats.
 
     The quietest lead decides, since a beat would show in every lead. A gap too long to be a
     pause is infinitely loud.
     """
     time, rr = beats["time_s"].to_numpy(float), beats["rr_s"].to_numpy(float)
-    last = np.flatnonzero(rr >= _GAP_S)
+    last = np.flatnonzero((rr >= rules.pause_s) | dropped_beats(rr, labels_of(beats), rules))
     gaps = np.column_stack([time[last - 1], time[last]]) if len(last) else NONE
     loudness = np.full(len(gaps), np.inf)
     short = np.flatnonzero(lengths(gaps) <= LONGEST_PAUSE_S)
     for part, leads, indices in excerpts(recording, gaps[short] + [-0.1, 0.1]):
         for gap, (start, stop) in zip(short[part], indices, strict=True):
             slope = np.abs(leads[:, start + 3 : stop] - leads[:, start : stop - 3])
-            # 25 samples hold a QRS; the next 50 its T wave, and the 25 before it its P wave.
+            n = slope.shape[1]
+            # 25 samples hold a QRS. Between the two, skip the T wave and the next P wave.
             beat = np.maximum(slope[:, :25].max(axis=1), slope[:, -25:].max(axis=1))
-            inside = slope[:, 75:-50].max(axis=1)
+            inside = slope[:, min(75, n * 2 // 5) : -min(50, n // 3)].max(axis=1)
             loudness[gap] = np.min(inside[beat > 0] / beat[beat > 0], initial=np.inf)
     return gaps, loudness

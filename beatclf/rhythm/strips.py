@@ -8,19 +8,16 @@ contradict them.
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from beatclf.arrays import FloatArray, runs
+from beatclf.arrays import FloatArray
 from beatclf.models.record import LABELS
 from beatclf.rhythm.fibrillation import relabel
 from beatclf.rhythm.intervals import NONE, lengths, subtract, union
 from beatclf.rhythm.rules import Rules
-from beatclf.rhythm.screening import Survey
+from beatclf.rhythm.screening import Survey, clear_stretches
 
 # A beat of this confidence stands even in a strip that the record model calls normal.
 SURE_BEAT = 0.9
-
-_CLEAR_BEATS = 4
 
 
 def settle(
@@ -30,7 +27,7 @@ def settle(
     whole = np.array([[0.0, found.duration]])
     verdict = LABELS[int(np.argmax(chances))]
     if verdict == "noisy":
-        clear = _clear(found.beats)
+        clear = clear_stretches(found.beats)
         if 100 * lengths(clear).sum() < rules.analysable_percent * found.duration:
             return found.with_noise(subtract(whole, clear)), NONE, verdict
         verdict = LABELS[int(np.argmax(chances[:-1]))]
@@ -45,11 +42,3 @@ def settle(
         for label in "SVFQ":
             beats = relabel(beats, doubted, label, "N")
     return replace(found, beats=beats), NONE, verdict
-
-
-def _clear(beats: pd.DataFrame) -> FloatArray:
-    """Return the stretches in which one clean beat follows another."""
-    clean = (beats["similarity"].to_numpy(float) > 0.9) & (beats["noise"].to_numpy(float) < 0.3)
-    linked = runs(clean & np.roll(clean, 1) & np.isfinite(beats["rr_s"].to_numpy(float))) - 1
-    linked = linked[lengths(linked) + 1 >= _CLEAR_BEATS]
-    return union(beats["time_s"].to_numpy(float)[linked] + [-0.15, 0.15])

@@ -28,6 +28,7 @@ def summarise(recording: Recording, beats: pd.DataFrame, episodes: pd.DataFrame)
     label, rate = labels_of(beats), running_rate(beats)
     unreadable = lengths(of_kind(episodes, "unreadable")).sum()
     analysable = max(recording.duration - unreadable, 0.0)
+    mean = _mean_rate(rr)
     counts = {name: np.sum(label == name) for name in AAMI}
     return {
         "quality": {
@@ -36,9 +37,9 @@ def summarise(recording: Recording, beats: pd.DataFrame, episodes: pd.DataFrame)
             "unreadable_s": unreadable,
         },
         "rate": {
-            "mean_bpm": 60 * ratio(np.isfinite(rr).sum(), np.nansum(rr)),
-            "min": _extreme(recording, time, rate, sign=-1),
-            "max": _extreme(recording, time, rate, sign=1),
+            "mean_bpm": mean,
+            "min": _extreme(recording, time, rate, mean, sign=-1),
+            "max": _extreme(recording, time, rate, mean, sign=1),
         },
         "beats": {
             "total": len(beats),
@@ -87,13 +88,26 @@ def plain(value: Any) -> Any:
     return value
 
 
+def _mean_rate(rr: FloatArray) -> float:
+    return 60 * ratio(np.isfinite(rr).sum(), np.nansum(rr))
+
+
+def _bound(rate: FloatArray, mean: float, sign: int) -> float:
+    """Return the least or greatest rate. Fragments too short for a rate still count in the mean."""
+    return sign * np.maximum(np.fmax.reduce(sign * rate, initial=np.nan), sign * mean)
+
+
 def _extreme(
-    recording: Recording, time: FloatArray, rate: FloatArray, *, sign: int
+    recording: Recording, time: FloatArray, rate: FloatArray, mean: float, *, sign: int
 ) -> dict[str, Any] | None:
     if not np.isfinite(rate).any():
         return None
     at = np.nanargmax(sign * rate)
-    return {"bpm": rate[at], "time_s": time[at], "clock": clock(recording, time[at])}
+    return {
+        "bpm": _bound(rate, mean, sign),
+        "time_s": time[at],
+        "clock": clock(recording, time[at]),
+    }
 
 
 def _by_kind(recording: Recording, episodes: pd.DataFrame, analysable: float) -> dict[str, Any]:
@@ -145,6 +159,7 @@ def _hourly(
     rows = []
     for hour, (start, end) in enumerate(zip(starts, ends, strict=True)):
         part = slice(bounds[hour], bounds[hour + 1])
+        mean = _mean_rate(rr[part])
         rows.append(
             {
                 "start_s": start,
@@ -152,9 +167,9 @@ def _hourly(
                 "clock": clock(recording, start),
                 "analysable_s": max(analysable[hour], 0.0),
                 "beats": part.stop - part.start,
-                "min_bpm": np.fmin.reduce(rate[part], initial=np.nan),
-                "mean_bpm": 60 * ratio(np.isfinite(rr[part]).sum(), np.nansum(rr[part])),
-                "max_bpm": np.fmax.reduce(rate[part], initial=np.nan),
+                "min_bpm": _bound(rate[part], mean, -1),
+                "mean_bpm": mean,
+                "max_bpm": _bound(rate[part], mean, 1),
                 **{name: np.sum(label[part] == name) for name in AAMI},
                 "af_percent": 100 * ratio(af[hour], round(analysable[hour], 6)),
                 **{kind: counts[hour] for kind, counts in events.items()},
