@@ -10,6 +10,7 @@ import typer
 
 from beatclf.cli.options import Detector, Fs, Jobs, Leads
 from beatclf.labels import AAMI
+from beatclf.plots.words import lead_words, length
 
 if TYPE_CHECKING:
     from beatclf.cohort.job import Outcome
@@ -66,8 +67,6 @@ def analyze(
 
 
 def print_outcome(outcome: "Outcome") -> None:
-    from beatclf.plots.clock import length
-
     for warning in outcome.warnings:
         _say(f"warning: {warning}", sys.stderr)
     if outcome.error:
@@ -78,9 +77,8 @@ def print_outcome(outcome: "Outcome") -> None:
     leads = row["leads"].split("; ")
     facts = [
         row["label"] + (f" ({row['findings'].replace(' ', ', ')})" if row["findings"] else ""),
-        f"{length(row['duration_s'])} of "
-        + (", ".join(leads) if len(leads) <= 4 else f"{len(leads)} leads"),
-        f"{row['beats']:,} beats ({classes})" if classes else "no beats",
+        f"{length(row['duration_s'])} of {lead_words(leads)}",
+        f"{row['beats']:,} beat{'s' * (row['beats'] > 1)} ({classes})" if classes else "no beats",
         f"{row['mean_bpm']:.0f} bpm" if row["mean_bpm"] else "",
     ]
     _say(f"{outcome.name}: {'; '.join(filter(None, facts))}", sys.stdout)

@@ -1,4 +1,4 @@
-"""Wording moments and lengths of time."""
+"""Wording the moments of a recording."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -6,25 +6,14 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from beatclf.arrays import FloatArray
+from beatclf.plots.words import DAY, HOUR, MINUTE
 from beatclf.recording import Recording
-
-MINUTE, HOUR, DAY = 60, 3600, 86400
 
 # Within a strip, "12.4 s" says more than the time of day does.
 STRIP_S = 180.0
 
 _TICK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800)
 _TICK_STEPS_H = (1, 2, 3, 6, 12, 24, 48, 168, 720)
-
-
-def length(seconds: float) -> str:
-    """Return a duration in its two largest units, such as "3 h 20 min"."""
-    if seconds < MINUTE - 0.05:
-        return f"{round(seconds, 1):g} s"
-    units = ((DAY, "d", HOUR, "h"), (HOUR, "h", MINUTE, "min"), (MINUTE, "min", 1, "s"))
-    large, large_name, small, small_name = units[(seconds < 2 * DAY) + (seconds < HOUR - 0.5)]
-    many, few = divmod(round(seconds / small), large // small)
-    return f"{many} {large_name}" + (f" {few} {small_name}" if few else "")
 
 
 @dataclass(frozen=True)

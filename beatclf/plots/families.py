@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beatclf.arrays import FloatArray, IntArray
+from beatclf.labels import AAMI
 from beatclf.plots import paper, svg
 from beatclf.plots.style import INK, MM_PER_S, class_look
 from beatclf.plots.traces import Marks, gain, thinned
@@ -13,6 +14,7 @@ from beatclf.recording import Recording
 
 MOST_FAMILIES = 16
 
+_RESERVED = {"V": 5, "S": 2, "F": 1, "Q": 2}
 _MEMBERS = 9
 _BEFORE_S, _AFTER_S = 0.5, 0.7
 _LANE_MM = 25
@@ -52,8 +54,13 @@ def _choose(marks: Marks, families: IntArray) -> list[int]:
     # A negative number means that a beat is like no other.
     counts = np.bincount(families[families >= 0])
     by_size = [int(number) for number in np.argsort(-counts, kind="stable") if counts[number]]
-    homes = [families[(marks.label == label) & (families >= 0)] for label in "NVSFQ"]
-    leading = [int(np.bincount(home).argmax()) for home in homes if len(home)]
+    homes = [families[(marks.label == label) & (families >= 0)] for label in AAMI]
+    members = np.array([np.bincount(home, minlength=len(counts)) for home in homes])
+    leading = [int(row.argmax()) for row in members if row.any()]
+    # Ectopic shapes are what a reader looks for, however many normal ones outnumber them.
+    commonest = members.argmax(axis=0)
+    for label, places in _RESERVED.items():
+        leading += [number for number in by_size if AAMI[commonest[number]] == label][:places]
     chosen = list(dict.fromkeys(leading + by_size))[:MOST_FAMILIES]
     return [number for number in by_size if number in chosen]
 

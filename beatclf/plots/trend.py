@@ -7,9 +7,10 @@ import numpy as np
 
 from beatclf.arrays import FloatArray, runs
 from beatclf.plots import svg
-from beatclf.plots.clock import DAY, MINUTE, Clock, length
+from beatclf.plots.clock import Clock
 from beatclf.plots.style import class_look, in_order, kind_look
 from beatclf.plots.traces import Marks
+from beatclf.plots.words import DAY, MINUTE, length
 
 _LEFT, _RIGHT, _TOP = 46.0, svg.PAGE_MM - 2, 4.0
 _WIDTH = _RIGHT - _LEFT
@@ -155,7 +156,7 @@ def _episodes(marks: Marks, kind: str, clock: Clock, links: list[Link], y: float
 
 def _time_axis(clock: Clock, duration: float, bottom: float) -> list[str]:
     ticks = clock.ticks(0, duration, 15)
-    step = ticks[1] - ticks[0] if len(ticks) > 1 else 0
+    step = float(ticks[1] - ticks[0]) if len(ticks) > 1 else 0
     parts, last_day = [], ""
     for tick, x in zip(ticks, _across(ticks, duration), strict=True):
         style = "tick middle" if x < _RIGHT - 4 else "tick end"
@@ -165,6 +166,10 @@ def _time_axis(clock: Clock, duration: float, bottom: float) -> list[str]:
             rows.append(last_day := clock.day(tick))
         parts += [svg.text(x, bottom + 3 * (1 + i), row, style) for i, row in enumerate(rows)]
     if not clock.is_strip:
-        unit = "Time of day" if clock.tells_time else "Time from the start, h:min"
+        unit = (
+            "Time of day"
+            if clock.tells_time
+            else "Time from the start" + ", h:min" * (MINUTE <= step < DAY)
+        )
         parts.append(svg.text(0, bottom + 3, unit, "tick"))
     return parts

@@ -44,18 +44,20 @@ def three_by_four(recording: Recording, marks: Marks, start_s: float) -> tuple[s
     gains = {name: chest if name.startswith("V") else limb for name in leads}
     zeros = 20 + _ROW_MM * np.arange(_ROWS + 1) + np.array([0, 0, 0, 5])
     height = int(zeros[-1]) + 15
-    # A record under ten seconds is shared out so that every column still gets some.
-    column_s = min(paper.ROW_S, recording.duration - start_s) / _COLUMNS
+    column_s = paper.ROW_S / _COLUMNS
+    # A record too short to run across the columns shows its first seconds in each.
+    step_s = column_s if recording.duration - start_s > paper.ROW_S - 1 else 0.0
 
     parts = [paper.grid(svg.PAGE_MM, height)]
     parts += paper.episode_bands(marks, start_s, zeros[-1] + 10, 5)
     for place, name in enumerate(_ORDER):
         column, row = divmod(place, _ROWS)
-        begin = start_s + column * column_s
+        begin = start_s + column * step_s
         x, zero = paper.GUTTER_MM + column * column_s * MM_PER_S, zeros[row]
         if name in leads:
             piece = shown.between(begin, begin + column_s)
-            parts.append(paper.trace(piece, leads[name], start_s, zero, gains[name], height))
+            origin = begin - column * column_s
+            parts.append(paper.trace(piece, leads[name], origin, zero, gains[name], height))
         if column:
             parts.append(svg.line(x, zero - 3, x, zero + 3, "divider"))
         words = name if name in leads else f"{name} not recorded"
@@ -70,7 +72,10 @@ def three_by_four(recording: Recording, marks: Marks, start_s: float) -> tuple[s
     parts += paper.beat_labels(marks, start_s, height + 3.3)
     parts += paper.time_labels(Clock(recording), start_s, height + 6.8)
     scale = paper.scale_words(limb, calibrated=recording.calibrated)
-    scale += f", chest leads {chest:.3g} mm/mV" * (chest != limb)
+    if chest != limb:
+        scale += f", chest leads {chest:.3g} mm/mV"
+    if not step_s:
+        scale += "; the columns are simultaneous"
     return svg.picture(svg.PAGE_MM, height + 8, parts, label=f"Twelve-lead ECG, {scale}"), scale
 
 

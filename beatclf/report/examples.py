@@ -7,10 +7,10 @@ import numpy as np
 
 from beatclf.analysis import Analysis
 from beatclf.arrays import FloatArray, IntArray, within
-from beatclf.plots.clock import length
 from beatclf.plots.paper import ROW_S
 from beatclf.plots.style import INK, class_look, in_order, kind_look
 from beatclf.plots.traces import Marks
+from beatclf.plots.words import length
 from beatclf.rhythm.intervals import of_kind
 
 # Ten seconds of one lead take 15 kB, or 24 kB of noise, so this many keep a page under 5 MB.

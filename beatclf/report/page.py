@@ -12,13 +12,14 @@ from beatclf import __version__
 from beatclf.analysis import Analysis
 from beatclf.labels import DISCLAIMER
 from beatclf.plots import paper
-from beatclf.plots.clock import Clock, length
+from beatclf.plots.clock import Clock
 from beatclf.plots.families import gallery
 from beatclf.plots.poincare import poincare
 from beatclf.plots.style import class_look, kind_look
 from beatclf.plots.traces import Marks, excerpt, rhythm_leads
 from beatclf.plots.trend import Link, trend
 from beatclf.plots.twelve_lead import is_resting_layout, median_beats, three_by_four
+from beatclf.plots.words import lead_words, length
 from beatclf.recording import Recording
 from beatclf.report.days import by_day
 from beatclf.report.examples import Example, choose_examples, every_episode
@@ -190,6 +191,7 @@ def _template() -> jinja2.Template:
     )
     environment.filters |= {"number": _number, "share": _share, "lasting": length}
     environment.filters |= {"began": _began, "css": _css, "standard": standard_name}
+    environment.filters["lead_words"] = lead_words
     environment.globals |= {
         "class_look": class_look,
         "kind_look": kind_look,

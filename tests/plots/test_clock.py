@@ -4,7 +4,8 @@ from datetime import datetime, time
 import pytest
 
 from beatclf import Recording
-from beatclf.plots.clock import Clock, length
+from beatclf.plots.clock import Clock
+from beatclf.plots.words import length
 
 
 def clock(duration_s, start=None):

@@ -117,3 +117,10 @@ def test_tall_chest_leads_are_halved_without_the_limb_leads():
     heights = [np.ptp(panel[:, 1]) for panel in lines(picture)]
     assert (heights[1], heights[7]) == pytest.approx((10, 25), abs=0.2)
     assert scale == "25 mm/s, 10 mm/mV, chest leads 5 mm/mV"
+
+
+def test_a_short_record_without_a_unit_still_fills_every_column():
+    recording = Recording.from_array(np.tile(spikes(900)[: 4 * FS, None], 12), FS, leads=TWELVE)
+    picture, scale = three_by_four(recording, NO_MARKS, 0)
+    assert [np.ptp(p[:, 0]) for p in lines(picture)] == pytest.approx([62.5] * 12 + [100], abs=0.3)
+    assert scale == "25 mm/s, amplitude not calibrated; the columns are simultaneous"

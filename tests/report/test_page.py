@@ -102,5 +102,5 @@ def test_a_recording_that_is_mostly_missing_gets_a_page_without_made_up_figures(
     signal[1200:] = np.nan
     page = render(beatclf.analyze(signal, fs=200))
     assert "Too noisy to read" in page
-    assert not re.search(r"\b(nan|None|inf)\b", page)
+    assert not re.search(r"\b(nan|inf)\b|\bNone\b(?! of)", page)
     assert "mm/mV" not in page
