@@ -73,7 +73,7 @@ def run_on_dask(
 ) -> Generator[R, None, None]:
     """Do as `run_locally` does, on the workers of the Dask scheduler at `address`."""
     distributed = require("distributed", extra="dask", purpose="--scheduler")
-    with _connect(distributed, address) as client:
+    with connect(distributed, address) as client:
         if not any(client.nthreads().values()):
             warn(f"{address}: the scheduler has no workers yet. Waiting for one.")
         futures = dict(zip(client.map(work, tasks, pure=False), tasks, strict=True))
@@ -97,7 +97,8 @@ def run_on_dask(
             ) from None
 
 
-def _connect(distributed: Any, address: str) -> Any:
+def connect(distributed: Any, address: str) -> Any:
+    """Return a client of the scheduler at `address`, which is not made Dask's default."""
     try:
         return distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except ValueError as error:
