@@ -61,7 +61,7 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
         seconds, samples = facts["duration_s"], facts["n_samples"]
         yield f"  rate      {facts['fs']:g} Hz{source[facts['fs_from']]}"
         yield f"  length    {seconds:.3f} s ({_clock(seconds)}), {samples:,} samples"
-        yield f"  units     {'mV' if facts['calibrated'] else 'not given, so there is no scale'}"
+        yield f"  units     {'mV' if facts['calibrated'] else 'not known, so there is no scale'}"
     yield f"  start     {(facts['start'] or 'not given').replace('T', ' ')}"
     if gaps := facts["gaps_s"]:
         yield f"  gaps      {len(gaps):,}, {sum(stop - start for start, stop in gaps):.3f} s in all"

@@ -14,6 +14,7 @@ from beatclf.io.assembly import (
     check_rate,
     choose_channels,
     wants_any,
+    with_distinct_names,
     with_rate,
 )
 from beatclf.io.choice import Lead, find_leads
@@ -39,7 +40,7 @@ def read(path: PathLike, *, fs: float | None = None, lead: Lead = None) -> Recor
         if any(channel.fs is None for channel in contents.channels):
             raise BeatclfError(f"{contents.no_rate}. Give it with --fs.")
         chosen = choose_channels(contents, str(file), lead)
-        recording = assemble(contents, chosen, file.stem)
+        recording = assemble(contents, chosen, file)
     stated = found.channels[chosen[0]].fs
     if fs and stated and contents.inferred and abs(stated / fs - 1) > SAME_RATE:
         warn(f"{file}: its time column suggests {stated:g} Hz. Using the {fs:g} Hz of --fs.")
@@ -77,7 +78,7 @@ def open_contents(file: Path) -> Contents:
         raise BeatclfError("no such file or WFDB record. Check the path.")
     if not file.is_file():
         raise BeatclfError("is not a regular file. Save the recording to a file first.")
-    return format_of(file).load()(file)
+    return with_distinct_names(format_of(file).load()(file))
 
 
 @contextmanager

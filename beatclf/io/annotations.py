@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -42,8 +43,9 @@ class Annotations:
         return len(self.sample)
 
     def where(self, kept: BoolArray | IntArray) -> "Annotations":
-        columns = self.sample, self.symbol, self.subtype, self.aux
-        return Annotations(*(np.asarray(column)[kept] for column in columns), fs=self.fs)  # type: ignore[misc]
+        columns: list[Any] = [self.sample, self.symbol, self.subtype, self.aux]
+        sample, symbol, subtype, aux = (np.asarray(column)[kept] for column in columns)
+        return Annotations(sample, symbol, subtype, aux, self.fs)
 
     def beats(self) -> "Annotations":
         """Return the marks that are beats."""

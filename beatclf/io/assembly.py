@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
+from pathlib import Path
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from beatclf.errors import BeatclfError, UsageError, warn
 from beatclf.io.choice import Lead, ecg_channels, find_leads
 from beatclf.io.contents import Contents, blank
 from beatclf.io.limits import MAX_CHANNELS, MAX_DAYS, MAX_RATE_HZ, MAX_SAMPLES, check_limit
-from beatclf.io.names import millivolts
+from beatclf.io.names import is_ecg, millivolts
 from beatclf.recording import Recording
 
 # A rate from --fs that is within this fraction of the file's is the same rate, rounded.
 SAME_RATE = 0.01
 _MOST_AVERAGED = 64
+# No ECG swings so little in any two seconds, or so much in most of them.
+_PLAUSIBLE_MV = (0.005, 100.0)
 
 
 def check_rate(fs: object) -> None:
@@ -30,6 +33,19 @@ def check_rate(fs: object) -> None:
 
 def wants_any(lead: Lead) -> bool:
     return lead is not None and not (isinstance(lead, list | tuple) and not lead)
+
+
+def with_distinct_names(contents: Contents) -> Contents:
+    """Call a second channel named ECG "ECG (2)", so that results by lead keep both."""
+    seen: Counter[str] = Counter()
+    channels = []
+    for one in contents.channels:
+        seen[one.name] += 1
+        if seen[one.name] > 1:
+            ecg = is_ecg(one.name, one.unit) if one.ecg is None else one.ecg
+            one = replace(one, name=f"{one.name} ({seen[one.name]})", ecg=ecg)
+        channels.append(one)
+    return replace(contents, channels=channels)
 
 
 def with_rate(contents: Contents, fs: float | None) -> Contents:
@@ -65,7 +81,7 @@ def choose_channels(contents: Contents, label: str, lead: Lead) -> list[int]:
     return chosen
 
 
-def assemble(contents: Contents, chosen: Sequence[int], name: str) -> Recording:
+def assemble(contents: Contents, chosen: Sequence[int], file: Path) -> Recording:
     """Return the `chosen` channels at the rate that most of them have, the higher on a tie."""
     channels = [contents.channels[index] for index in chosen]
     rates = [channel.fs or math.nan for channel in channels]
@@ -84,16 +100,37 @@ def assemble(contents: Contents, chosen: Sequence[int], name: str) -> Recording:
             lead[:] = _at_rate(contents, chosen[i], rates[i] / fs, start, stop)
         return out
 
-    return Recording(
+    recording = Recording(
         load,
         fs,
         max(channel.n_samples for channel in channels if channel.fs == fs),
         tuple(channel.name for channel in channels),
         calibrated=all(millivolts(channel.unit) for channel in channels),
-        name=name,
+        name=file.stem,
         format=contents.format,
         start=contents.start,
     )
+    if recording.calibrated and (swing := _implausible_swing(recording)):
+        warn(
+            f"{file}: by the unit that it states, the signal swings {swing:.2g} mV, "
+            "which no ECG does. It is used without a scale."
+        )
+        return replace(recording, calibrated=False)
+    return recording
+
+
+def _implausible_swing(recording: Recording) -> float | None:
+    """Return the signal's size if it shows a wrong unit, or an amplifier's output in volts."""
+    length = max(round(2 * recording.fs), 1)
+    count = min(recording.n_samples // length, 5)
+    starts = [(recording.n_samples - length) * (2 * k + 1) // (2 * count) for k in range(count)]
+    with np.errstate(all="ignore"):
+        swings = np.array([np.ptp(recording.span(at, at + length), axis=0) for at in starts])
+    swings = swings[np.isfinite(swings) & (swings > 0)]
+    low, high = _PLAUSIBLE_MV
+    if min(count, len(swings)) < 3 or (swings.max() > low and np.percentile(swings, 25) < high):
+        return None
+    return float(np.median(swings))
 
 
 def _at_rate(contents: Contents, index: int, ratio: float, start: int, stop: int) -> FloatArray:

@@ -1,6 +1,7 @@
 """Which channels of a file are the ECG."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -62,15 +63,13 @@ def ecg_channels(contents: Contents, label: str) -> list[int]:
     unknown = [index for index in unknown if channels[index].n_samples] or unknown
     if len(channels) == len(unknown) == 1 or not any(one.n_samples for one in channels):
         return unknown or [0]
-    looking = _by_look(contents, unknown)
-    if len(looking) > _MOST_LEADS:
-        raise BeatclfError(
-            f"has more than {_MOST_LEADS} unnamed channels that look like an ECG, so they may be "
-            "separate recordings. Save one to a file, or choose leads by number with --lead."
-        )
-    if looking:
+    if looking := _by_look(contents, unknown, label):
         return looking
-    only_voltages = len(unknown) == len(channels) and all(millivolts(c.unit) for c in channels)
+    # WFDB takes a signal without a unit for a voltage.
+    is_wfdb = contents.format.startswith("WFDB")
+    only_voltages = len(unknown) == len(channels) and all(
+        millivolts(one.unit) or is_wfdb for one in channels
+    )
     if len(unknown) == 1 or (only_voltages and len(unknown) <= _MOST_LEADS):
         names = ", ".join(channels[index].name for index in unknown)
         warn(
@@ -99,30 +98,46 @@ def _rate(channel: Channel) -> float:
     return channel.fs or 0.0
 
 
-def _by_look(contents: Contents, candidates: list[int]) -> list[int]:
+def _by_look(contents: Contents, candidates: list[int], label: str) -> list[int]:
+    """Return the channel that looks most like an ECG, and the other leads of the same heart."""
     channels = contents.channels
-    scores = {}
+    scores: dict[int, float] = {}
     for index in candidates:
         marks = [likeness.likeness(x, _rate(channels[index])) for x in _excerpts(contents, index)]
-        scores[index] = float(np.percentile(marks, 75)) if marks else 0.0
+        scores[index] = float(np.percentile(marks, 75)) if marks else -1.0
         if sum(score >= likeness.LIKE_AN_ECG for score in scores.values()) > _MOST_LEADS:
-            return list(scores)
+            raise BeatclfError(
+                f"has more than {_MOST_LEADS} unnamed channels that look like an ECG, so they may "
+                "be separate recordings. Save one to a file, or choose leads with --lead."
+            )
     best = max(scores, key=scores.__getitem__, default=None)
     if best is None or scores[best] < likeness.LIKE_AN_ECG:
         return []
     fs = _rate(channels[best])
 
+    @cache
     def bursts(index: int) -> list[FloatArray]:
-        return [likeness.energy(likeness.qrs_band(x, fs), fs) for x in _excerpts(contents, index)]
+        energies = (
+            likeness.energy(likeness.qrs_band(x, fs), fs) for x in _excerpts(contents, index)
+        )
+        return [energy - energy.mean() for energy in energies]
 
     def in_step(index: int) -> bool:
-        """A small or noisy lead still has its bursts at the same moments as the best one."""
+        """A small or noisy lead still has its bursts when the best one does. A pulse comes later."""
         if (channels[index].fs, channels[index].n_samples) != (fs, channels[best].n_samples):
             return False
-        pairs = [
-            (a - a.mean(), b - b.mean()) for a, b in zip(bursts(best), bursts(index), strict=True)
-        ]
+        pairs = zip(bursts(best), bursts(index), strict=True)
         shared = [a @ b / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-300) for a, b in pairs]
-        return bool(np.median(shared) > likeness.IN_STEP)
+        # The leads of a wide complex peak at different moments.
+        needed = likeness.IN_STEP / (2.5 if scores[index] >= likeness.LIKE_AN_ECG else 1)
+        return bool(np.percentile(shared, 75) > needed)
 
-    return [i for i in candidates if scores[i] >= likeness.LIKE_AN_ECG or in_step(i)]
+    chosen = [i for i in candidates if i == best or (scores[i] >= 0 and in_step(i))]
+    if others := [
+        i for i in candidates if i not in chosen and scores[i] >= likeness.CLEARLY_AN_ECG
+    ]:
+        warn(
+            f"{label}: {channels[others[0]].name!r} also looks like an ECG, but is not in step "
+            f"with {channels[best].name!r} and is not used. Choose with --lead."
+        )
+    return chosen

@@ -53,7 +53,8 @@ def _role(column: Column) -> str:
     # A clock may tick seldom or run from the newest row to the oldest, but does not wander.
     if named and (rises or ups + downs >= 20 * min(ups, downs) or column.unit in SECONDS):
         return "time"
-    if not rises or (is_ecg(column.name, column.unit) and downs > ups / 100):
+    # A lead can drift upwards for minutes, but it falls after every beat.
+    if not rises or downs > ups / (100 if is_ecg(column.name, column.unit) else 20):
         return "signal"
     if column.unit in SECONDS:
         return "time"
@@ -108,6 +109,9 @@ def _from_columns(
     problems: list[str],
 ) -> Contents:
     roles = [_role(column) for column in columns]
+    if "signal" not in roles:
+        named = (is_ecg(column.name, column.unit) for column in columns)
+        roles = ["signal" if ecg else role for ecg, role in zip(named, roles, strict=True)]
     columns = _sampled_rows(columns, roles)
     signals = [column for column, role in zip(columns, roles, strict=True) if role == "signal"]
     if not signals:

@@ -56,7 +56,7 @@ def _cells(values: NDArray[Any]) -> _Cells:
     finite = np.isfinite(numbers)
     numbers[~finite] = 0
     if np.abs(numbers).max() >= _LARGEST_EXACT:
-        return _text_cells(np.where(finite, values, None))
+        return _text_cells(np.where(finite, values, np.array(None)))
     decimals = DECIMALS if values.dtype.kind == "f" else 0
     cells = _digits(np.rint(numbers * 10**decimals).astype(np.int64), decimals)
     cells[~finite] = 0

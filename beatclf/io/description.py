@@ -32,7 +32,7 @@ def describe(path: PathLike, *, fs: float | None = None, lead: Lead = None) -> d
                 raise
             # Without a rate, nothing can be said of how a channel looks.
             chosen, needs = [], needs or [str(error)]
-        recording = assemble(contents, chosen, file.stem) if chosen and has_rate else None
+        recording = assemble(contents, chosen, file) if chosen and has_rate else None
         gaps, missing = _gaps(recording) if recording else ([], [])
     source = "time column" if contents.inferred else "file"
     return {
@@ -69,7 +69,7 @@ def _gaps(recording: Recording) -> tuple[list[list[float]], list[int]]:
         absent = np.isnan(span.signal)
         if absent.any():
             missing += absent.sum(axis=0)
-            for start, stop in (runs(absent.all(axis=1)) + span.start).tolist():
+            for start, stop in (runs(np.asarray(absent.all(axis=1))) + span.start).tolist():
                 joined = gaps and gaps[-1][1] == start
                 gaps.append([gaps.pop()[0] if joined else start, stop])
     return [[start / recording.fs, stop / recording.fs] for start, stop in gaps], missing.tolist()

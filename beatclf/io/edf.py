@@ -98,7 +98,8 @@ def read_edf(path: Path) -> Contents:
     variant = variant[3:] if re.fullmatch(r"[EB]DF\+[CD]", variant) else ""
     if variant == "+D" and not notes:
         problems.append("it is marked discontinuous, but has no time stamps to place its gaps")
-    onsets, held = np.zeros(0), records.n
+    onsets: FloatArray = np.zeros(0)
+    held = records.n
     if notes and held:
         onsets = np.append(_onsets(records, notes[0], 0, 1), _onsets(records, notes[0], held - 1))
         # Some devices pause without marking the file as discontinuous.
@@ -175,7 +176,8 @@ def _signals(raw: bytes, n_signals: int, size: int) -> list[_Signal]:
         [raw[at : at + width] for at in range(offset, offset + width * n_signals, width)]
         for offset, width in zip(offsets, _FIELD_SIZES, strict=False)
     ]
-    signals, column = [], 0
+    signals: list[_Signal] = []
+    column = 0
     for label, _, unit, *ranges, _, samples, _ in zip(*fields, strict=True):
         count = int(_number(samples, "number of samples in a record"))
         if not 0 <= count < 10**8:

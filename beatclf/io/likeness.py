@@ -9,6 +9,7 @@ MIN_S = 3.0
 MIN_RATE_HZ = 40.0
 # Of `likeness`, and of the correlation between the QRS energy of two leads of one heart.
 LIKE_AN_ECG = 0.5
+CLEARLY_AN_ECG = 1.0
 IN_STEP = 0.5
 
 
@@ -33,14 +34,15 @@ def energy(band: FloatArray, fs: float) -> FloatArray:
 
 
 def likeness(signal: FloatArray, fs: float) -> float:
-    """Return from 0 to 1 how much a few seconds of `signal` look like an ECG.
+    """Return how much a few seconds of `signal` look like an ECG: 1 or more for a clear one.
 
     An ECG has brief, sharp bursts at the pace of a heart, which resemble each other.
+    What is not measured at all, such as a marker or a counter, gets -1.
     """
     values = np.unique(signal[np.isfinite(signal)])
     # Markers and status flags take a few values; counters and clocks never turn back.
     if len(values) < 8 or np.mean(np.diff(signal) < 0) < 0.02:
-        return 0.0
+        return -1.0
     band = qrs_band(signal, fs)
     power, half = energy(band, fs), round(0.2 * fs)
     windows = np.lib.stride_tricks.sliding_window_view(power, 2 * half + 1)
@@ -62,4 +64,4 @@ def likeness(signal: FloatArray, fs: float) -> float:
     slow = _smooth(np.nan_to_num(signal - np.nanmedian(signal)) / np.abs(values).max(), fs / 50)
     sharp = band.std() / ((slow - _smooth(slow, fs / 2)).std() + 1e-30)
     marks = [np.log10(contrast + 1e-30) / 1.5, (alike - 0.7) / 0.25, (sharp - 0.1) / 0.2]
-    return float(np.clip(marks, 0, 1).min())
+    return max(float(np.min(marks)), 0.0)

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from beatclf.arrays import FloatArray, IntArray
 from beatclf.io.limits import MAX_DAYS
@@ -26,7 +28,7 @@ class Timing:
     drift: float = 0.0
 
 
-def _some(values: FloatArray) -> FloatArray:
+def _some(values: NDArray[Any]) -> NDArray[Any]:
     """Return blocks spread over `values`, enough for a percentile, and out of step with packets."""
     if len(values) <= _SAMPLE:
         return values

@@ -62,7 +62,7 @@ def from_variables(
         )
     longest = max(matrix.shape[1] for matrix in arrays.values())
     labels, units = _texts(variables, _NAMES), _texts(variables, "units?")
-    columns = []
+    columns: list[Column] = []
     for name, matrix in arrays.items():
         short = name.rpartition(".")[2]
         if matrix.shape[1] < longest and not is_ecg(short, ""):

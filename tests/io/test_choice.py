@@ -77,6 +77,19 @@ def test_unnamed_channels_are_chosen_by_their_look(edf, others, sign):
     assert read(edf({f"ch{n}": x for n, x in enumerate(signals)})).leads == ("ch3", "ch8")
 
 
+def test_the_pulse_that_follows_each_beat_is_no_lead(edf):
+    lead = ecg()[:, 0]
+    pressure = np.convolve(np.roll(lead, 70) > 0.6 * lead.max(), np.hanning(80), "same")
+    assert read(edf({"a": pressure + 0.1 * np.sin(np.arange(3000) / 99), "b": lead})).leads == (
+        "b",
+    )
+
+
+def test_the_ecg_of_a_second_person_is_told_and_not_mixed_in(edf):
+    with pytest.warns(BeatclfWarning, match="not in step"):
+        assert len(read(edf({"a": ecg()[:, 0], "b": np.roll(ecg()[:, 0], 90)})).leads) == 1
+
+
 def test_voltages_that_do_not_look_like_an_ecg_are_used_with_a_warning(edf, others):
     with pytest.warns(BeatclfWarning, match="Using a, b; choose with --lead"):
         read(edf({"a": others[0], "b": others[2]}))

@@ -116,9 +116,23 @@ def test_an_ecg_with_an_empty_range_has_no_scale(save, lead):
 @pytest.mark.parametrize("unit", ["uV", "UV", "µV", "μV", b"\xb5V", b"\xe6V", b"\x83\xcaV"])
 def test_microvolts_in_any_spelling_become_millivolts(save, lead, unit):
     degrees = channel("Temp", np.zeros(12), 1, b"\xb0C")
-    recording = read(save("r.edf", edf_bytes([channel("ECG", counts(lead), unit=unit), degrees])))
+    micro = channel("ECG", counts(lead), unit=unit, ranges=(-10_000, 10_000, -2000, 2000))
+    recording = read(save("r.edf", edf_bytes([micro, degrees])))
     assert recording.calibrated
-    assert_allclose(recording.signal[:, 0], lead / 1000)
+    assert_allclose(recording.signal[:, 0], lead)
+
+
+@pytest.mark.parametrize("unit", ["uV", "V"])
+def test_a_unit_that_makes_the_signal_impossible_is_not_believed(save, lead, unit):
+    with pytest.warns(BeatclfWarning, match="which no ECG does"):
+        recording = read(save("r.edf", edf_bytes([channel("ECG", counts(lead), unit=unit)])))
+    assert not recording.calibrated
+
+
+def test_channels_of_one_name_are_told_apart(save, lead):
+    path = save("r.edf", edf_bytes([channel("II", counts(lead)), channel("II", -counts(lead))]))
+    assert read(path).leads == ("II", "II (2)")
+    assert_allclose(read(path, lead="ii (2)").signal[:, 0], -lead)
 
 
 def test_an_inverted_range_inverts_the_signal(save, lead):

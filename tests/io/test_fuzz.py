@@ -144,6 +144,16 @@ def test_any_time_column_is_read_or_refused(folder, steps):
 
 
 @tries
+@given(st.floats(), st.lists(st.tuples(st.integers(0, 1999), st.integers(1, 2000), st.floats())))
+def test_any_values_are_judged_by_their_look_or_refused(folder, factor, stretches):
+    with np.errstate(all="ignore"):
+        signal = files.ecg(4).ravel(order="F") * factor
+    for start, length, value in stretches:
+        signal[start : start + length] = value
+    reads(folder / "any.npy", written(np.save, signal.reshape(2, -1)), 250)
+
+
+@tries
 @given(edits)
 def test_damaged_annotations_are_read_or_refused(folder, changes):
     texts = np.array(list("+NV")), np.array([0, 1, 0]), np.array(["(N", "", ""])

@@ -158,6 +158,11 @@ def test_what_heads_one_column_is_no_sample(save, lead, header):
     assert_allclose(read(save("r.csv", [header, *lead]), fs=FS).signal[:, 0], lead)
 
 
+def test_a_lead_that_drifts_upwards_is_not_a_time(save, lead):
+    drifting = lead + np.arange(3000) / FS
+    assert_allclose(read(save("r.csv", drifting), fs=FS).signal[:, 0], drifting)
+
+
 def test_a_list_as_python_prints_it_is_one_lead(save, lead):
     assert_allclose(read(save("r.txt", str(lead.tolist())), fs=FS).signal[:, 0], lead)
 
@@ -248,9 +253,9 @@ def test_a_table_of_one_beat_to_a_row_is_not_a_recording(save, lead):
     ],
 )
 def test_a_scale_is_claimed_only_where_the_name_gives_a_plain_voltage(save, lead, name, unit):
-    recording = read(save("r.csv", [name, *lead]), fs=FS)
+    recording = read(save("r.csv", [name, *lead / (unit or 1)]), fs=FS)
     assert recording.calibrated == bool(unit)
-    assert_allclose(recording.signal[:, 0], lead * (unit or 1))
+    assert_allclose(recording.signal[:, 0], lead)
 
 
 @pytest.mark.parametrize(

@@ -191,6 +191,12 @@ def test_a_bad_header_is_refused_with_its_cause(tmp_path, save, digital, lines, 
         read(save("r.hea", lines))
 
 
+def test_a_record_of_pure_noise_without_a_gain_is_read_with_a_warning(tmp_path):
+    noise = np.random.default_rng(0).integers(-99, 99, (3000, 2))
+    with pytest.warns(BeatclfWarning, match="Using noise1, noise2"):
+        read(write_wfdb(tmp_path, "em", noise, leads=("noise1", "noise2"), gain="0"))
+
+
 def test_a_signal_file_alone_asks_for_its_header(save, digital):
     for code in (16, 212):
         with pytest.raises(BeatclfError, match=r"put its \.hea header beside it"):

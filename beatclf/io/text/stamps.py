@@ -101,8 +101,8 @@ class StampReader:
     def run_on(self, seconds: FloatArray) -> FloatArray:
         """Make all the seconds count on past midnight, by their dates or else where they wrap."""
         dates = [_readings(text.decode()) for text in list(self._dates)[:_MOST_DATES]]
-        ways = np.array([[day.toordinal() if day else np.nan for day in one] for one in dates]).T
-        if ways := [way for way in ways if np.isfinite(way).any()]:
+        table = np.array([[day.toordinal() if day else np.nan for day in one] for one in dates]).T
+        if ways := [way for way in table if np.isfinite(way).any()]:
             # Of the ways to read the dates, the right one reads the most and keeps them closest.
             days = min(ways, key=lambda way: (np.isnan(way).sum(), np.nanmax(way) - np.nanmin(way)))
             offsets = np.append(days - np.nanmin(days), [np.nan] * 2) * 86400

@@ -273,9 +273,8 @@ def _columns(reading: _Reading, preamble: Preamble, problems: list[str]) -> list
     for start, stop in (stretches := runs(empty))[np.diff(stretches)[:, 0] > _SPACING]:
         if start and stop < len(empty):
             empty[start:stop] = False
-    names, units, ecg = (
-        dict(enumerate(by)) for by in (preamble.names, preamble.units, preamble.ecg)
-    )
+    names, units = dict(enumerate(preamble.names)), dict(enumerate(preamble.units))
+    ecg = dict(enumerate(preamble.ecg))
     columns = []
     for index, kind in sorted(reading.wanted.items()):
         values = np.concatenate(reading.parts.pop(index))

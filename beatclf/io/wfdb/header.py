@@ -16,7 +16,7 @@ from beatclf.io.limits import MAX_CHANNELS, MAX_HEADER_BYTES, MAX_SEGMENTS, chec
 DEFAULT_GAIN = 200.0
 
 _FORMAT = re.compile(r"(\d+)(?:x(\d{1,5}))?(?::(\d{1,9}))?(?:\+(\d{1,15}))?")
-_GAIN = re.compile(r"([^(/]+)(?:\((-?\d+)\))?(?:/(.*))?")
+_GAIN = re.compile(r"([^(/]+)(?:\(([-+]?\d+\.?\d*)\))?(?:/(.*))?")
 _INTEGER = re.compile(r"[-+]?\d+")
 _CLOCK = re.compile(r"(?:(?:(\d+):)?(\d+):)(\d+)(\.\d+)?")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
