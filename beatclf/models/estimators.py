@@ -122,6 +122,11 @@ ESTIMATORS: dict[str, Callable[[int, int], Any]] = {
 _UNSCALED = ("lightgbm", "random-forest", "bagged-trees", "xgboost")
 # Options that would change how the stored trees have to be read.
 _FIXED = ("seed", "objective", "base_score", "booster", "missing", "boosting_type", "linear_tree")
+# LightGBM ignores a misspelt option in silence, so these are listed beside scikit-learn's names.
+_LIGHTGBM_OWN = (
+    *("extra_trees", "feature_fraction_bynode", "interaction_constraints", "max_delta_step"),
+    *("min_data_in_bin", "monotone_constraints", "path_smooth", "scale_pos_weight"),
+)
 
 
 def build(name: str, *, seed: int, jobs: int = 1, options: Mapping[str, Any] | None = None) -> Any:
@@ -129,10 +134,7 @@ def build(name: str, *, seed: int, jobs: int = 1, options: Mapping[str, Any] | N
     estimator, options = choose("estimator", name, ESTIMATORS)(seed, jobs), options or {}
     ours = dataclasses.is_dataclass(estimator)
     known = set(vars(estimator) if ours else estimator.get_params())
-    if name == "lightgbm" and set(options) - known:
-        from lightgbm.basic import _ConfigAliases
-
-        known |= _ConfigAliases.get(*_ConfigAliases._get_all_param_aliases())
+    known |= set(_LIGHTGBM_OWN if name == "lightgbm" else ())
     for key in options:
         check_choice(f"{name} option", key, sorted(known - set(_FIXED)))
     try:
