@@ -7,6 +7,9 @@ from hypothesis import settings
 
 from beatclf.cli.main import main
 
+# Tests run side by side, where threads that spin while they wait would slow all the others.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
 

@@ -19,6 +19,7 @@ from beatclf.labels import AAMI, DEFAULT_MAPPING, MAPPINGS
 from beatclf.models import calibration as platt
 from beatclf.models.file import ModelFile, damaged, shipped
 from beatclf.models.judges import Judge, LeadVote, Scaler
+from beatclf.models.sequence import SequenceNetwork
 from beatclf.models.stored import other_features
 from beatclf.recording import Recording
 from beatclf.signal.filters import WORKING_RATE
@@ -27,7 +28,10 @@ KIND = "beat"
 # The class of false detections, in models that were trained on detected beats.
 NOT_A_BEAT = "not-a-beat"
 
-JUDGES: dict[str, Callable[[bytes, int], Judge]] = {"lead-vote": LeadVote.load}
+JUDGES: dict[str, Callable[[bytes, int], Judge]] = {
+    "lead-vote": LeadVote.load,
+    "sequence": SequenceNetwork.load,
+}
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,9 @@ class BeatModel:
                     judge=JUDGES[said["design"]](file.parts["weights"], len(classes)),
                     symbols=bool(said["symbols"]),
                     mapping={name: name for name in MAPPINGS}[said["mapping"]],
-                    calibration={k: [*map(float, v)] for k, v in said["calibration"].items()},
+                    calibration={
+                        k: [float(a), float(b)] for k, (a, b) in said["calibration"].items()
+                    },
                     manifest=said,
                     path=path,
                 )
@@ -133,7 +139,7 @@ class BeatModel:
             raise other_features(self.path)
         try:
             return self.judge(self.scaler(features))
-        except (IndexError, ValueError) as error:
+        except (LookupError, ValueError) as error:
             raise damaged(self.path, error) from None
 
     def _verdicts(self, shares: FloatArray) -> dict[str, Any]:

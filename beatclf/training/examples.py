@@ -1,8 +1,8 @@
 """Training examples: the features that inference computes, joined to reference labels."""
 
 import zlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,12 +23,13 @@ from beatclf.recording import Recording
 from beatclf.signal.quality import dead_stretches
 from beatclf.training.augment import alter
 from beatclf.training.beat_settings import Settings
+from beatclf.training.splice import splice
 
 # The label of a beat that is there as a neighbour only.
 UNUSED = ""
 
 _STRIP_S = (10, 10, 10, 20, 30, 30, 60)
-_STRIPS = 12
+_STRIPS = 4
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Example:
     features: BlockFeatures
     samples: IntArray
     labels: StrArray
+    record: Path = Path()
+    spliced: bool = False
 
 
 def open_record(path: Path, settings: Settings) -> tuple[Recording, Beats]:
@@ -57,22 +60,22 @@ def reference_mapping(settings: Settings) -> str | None:
 def examples_of(path: Path, settings: Settings) -> list[Example]:
     """Return a record's examples: its own, on reference beats, then those of its altered copies."""
     recording, beats = open_record(path, settings)
-    wanted = CLASS_SETS[settings.classes]
-    labels = np.where(np.isin(beats.labels, wanted or beats.labels), beats.labels, UNUSED)
+    labels = _wanted(beats.labels, settings)
     found = list(_examples(recording, beats.samples, labels, settings))
-    noises = noise_records(settings) if settings.copies else []
-    for copy in range(settings.copies if len(labels) else 0):
+    n_copies = (settings.copies + settings.rhythms) * bool(len(labels))
+    noises = noise_records(settings) if n_copies else []
+    for copy in range(n_copies):
         # Each record draws its own numbers, whatever the others are and whichever process runs it.
         rng = np.random.default_rng([settings.seed, copy, zlib.crc32(beats.samples.tobytes())])
-        marks = np.concatenate([beats.samples, beats.vf.ravel().clip(0, recording.n_samples)])
-        altered, marks = alter(recording, marks, noises, rng)
-        moved = Beats(marks[: len(labels)], labels, marks[len(labels) :].reshape(-1, 2))
-        peaks, given = _detected(altered, moved)
-        found += _examples(altered, peaks, given, settings)
-        for strip, start in _strips(altered, peaks, rng):
-            inside = (peaks >= start) & (peaks < start + strip.n_samples)
-            found += _examples(strip, peaks[inside] - start, given[inside], settings)
-    return found
+        if copy < settings.copies:
+            found += _altered(
+                recording, Beats(beats.samples, labels, beats.vf), noises, settings, rng
+            )
+        elif spliced := splice(recording, beats.samples, labels, rng):
+            script = Beats(spliced[1], _wanted(spliced[2], settings), beats.vf[:0])
+            made = _altered(spliced[0], script, noises, settings, rng)
+            found += [replace(example, spliced=True) for example in made]
+    return [replace(example, record=path) for example in found]
 
 
 def noise_records(settings: Settings) -> list[Recording]:
@@ -85,6 +88,10 @@ def noise_records(settings: Settings) -> list[Recording]:
     return [read(beside(path, "hea"), lead=0) for path in paths]
 
 
+def _wanted(labels: StrArray, settings: Settings) -> StrArray:
+    return np.where(np.isin(labels, CLASS_SETS[settings.classes] or labels), labels, UNUSED)
+
+
 def _examples(
     recording: Recording, peaks: IntArray, labels: StrArray, settings: Settings
 ) -> Iterator[Example]:
@@ -93,6 +100,24 @@ def _examples(
             own = np.full(len(block.samples), UNUSED, labels.dtype)
             own[block.own] = labels[np.searchsorted(peaks, block.samples[block.own])]
             yield Example(extract(block, settings.features), block.samples, own)
+
+
+def _altered(
+    recording: Recording,
+    beats: Beats,
+    noises: Sequence[Recording],
+    settings: Settings,
+    rng: np.random.Generator,
+) -> Iterator[Example]:
+    """Yield the examples of an altered copy, on detected beats: whole, and as short strips."""
+    marks = np.concatenate([beats.samples, beats.vf.ravel().clip(0, recording.n_samples)])
+    altered, marks = alter(recording, marks, noises, rng)
+    samples, vf = np.split(marks, [len(beats.samples)])
+    peaks, labels = _detected(altered, Beats(samples, beats.labels, vf.reshape(-1, 2)))
+    yield from _examples(altered, peaks, labels, settings)
+    for strip, start in _strips(altered, peaks, rng):
+        inside = (peaks >= start) & (peaks < start + strip.n_samples)
+        yield from _examples(strip, peaks[inside] - start, labels[inside], settings)
 
 
 def _detected(recording: Recording, reference: Beats) -> tuple[IntArray, StrArray]:

@@ -1,0 +1,121 @@
+import json
+
+import numpy as np
+import pytest
+
+import beatclf
+from beatclf.datasets.simulate import simulate
+from beatclf.models.beat import BeatModel
+from beatclf.training import beats
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("clinic")
+    for n in range(4):
+        simulate(150, fs=200, seed=n, rate=60 + 6 * n, pac=0.1, pvc=0.1).write(folder / f"p{n}")
+    return folder
+
+
+@pytest.fixture
+def train(cli, folder, tmp_path):
+    def run(*options, name="own.model"):
+        return cli("train", folder, "-o", tmp_path / name, "--jobs", 1, *options)
+
+    return run
+
+
+def gross(model_path, how="reference"):
+    scores = json.loads(model_path.with_suffix(".scores.json").read_text())
+    return next(iter(scores["databases"].values()))[how]["gross"]
+
+
+def share_right(model_path):
+    stranger = simulate(120, fs=360, seed=9, pac=0.1, pvc=0.1)
+    found = beatclf.analyze(stranger.recording, model=model_path).beats
+    nearest = np.abs(found["sample"].to_numpy()[:, None] - stranger.samples).argmin(axis=0)
+    return np.mean(found.label.to_numpy()[nearest] == stranger.labels)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        [],
+        ["--estimator", "random-forest", "--balance", "smote"],
+        ["--estimator", "bagged-trees", "--balance", "smote+under", "--classes", "nsv"],
+        ["--classes", "symbols", "--balance", "none", "--features", "rr,hos,gmm,shape"],
+    ],
+)
+def test_a_users_folder_gives_a_model_that_is_scored_on_unseen_patients(train, tmp_path, options):
+    result = train("--folds", 2, *options)
+    assert (result.status, result.err) == (0, "")
+    assert "2 patient-grouped folds" in result.out
+    assert gross(tmp_path / "own.model", "end-to-end")["accuracy"] > 0.93
+    assert len(list(tmp_path.glob("own.*.png"))) == 2
+    assert share_right(tmp_path / "own.model") > 0.93
+
+
+def test_the_class_scheme_says_that_it_flatters_and_scores_only_held_out_beats(train, tmp_path):
+    assert "flatter" in train("--scheme", "class").out
+    assert gross(tmp_path / "own.model")["beats"] == pytest.approx(0.4 * 150 * 4 * 69 / 60, rel=0.1)
+
+
+def test_a_seed_gives_one_model_on_any_number_of_cores_and_it_names_no_path(
+    train, folder, tmp_path
+):
+    for name, options in {"a": [], "b": ["--jobs", 2], "c": ["--seed", 1]}.items():
+        assert train("--folds", 2, *options, name=name).status == 0
+    a, b, c = ((tmp_path / name).read_bytes() for name in "abc")
+    assert a == b != c
+    manifest = BeatModel.load(tmp_path / "a").manifest
+    assert manifest["training_records"] == [f"{folder.name}/p{n}" for n in range(4)]
+    assert str(folder.parent) not in json.dumps(manifest)
+
+
+def test_the_sequence_network_learns_from_altered_and_spliced_copies(folder, tmp_path):
+    pytest.importorskip("torch", reason="needs the torch extra")
+    settings = beats.Settings(
+        data=(str(folder),),
+        folds=2,
+        estimator="sequence",
+        options={"steps": 50, "width": 12, "learning_rate": 0.02},
+        copies=1,
+        rhythms=1,
+        calibrate=True,
+    )
+    assert "calibration error" in beats.run(settings, tmp_path / "net.model", jobs=1)
+    assert (tmp_path / "net.reliability.png").is_file()
+    assert share_right(tmp_path / "net.model") > 0.9
+
+
+@pytest.mark.parametrize(
+    ("options", "status", "message"),
+    [
+        (["--scheme", "subjects"], 2, "Did you mean 'subject'?"),
+        (["--features", "rr,shap"], 2, "Did you mean 'shape'?"),
+        (["--folds", 1], 2, "2 or more"),
+        (["--scheme", "class", "--folds", 3], 2, "subject scheme"),
+        (["--fs", 250], 2, "--fs has no effect"),
+        (["--labels", "labels.csv", "--scheme", "class"], 2, "--scheme has no effect"),
+        (["--annotator", "qrs"], 1, "with .qrs annotations"),
+        (["--also", "nowhere"], 1, "no such folder"),
+    ],
+)
+def test_a_wrong_option_is_named_and_nothing_is_written(train, tmp_path, options, status, message):
+    result = train(*options)
+    assert result.status == status
+    assert message in result.err
+    assert not list(tmp_path.iterdir())
+
+
+def test_records_of_normal_beats_alone_cannot_train_a_classifier(cli, tmp_path):
+    for n in range(2):
+        simulate(20, fs=200, seed=n).write(tmp_path / f"p{n}")
+    result = cli("train", tmp_path, "-o", tmp_path / "own.model", "--jobs", 1)
+    assert result.status == 1
+    assert "only N beats" in result.err
+
+
+def test_a_missing_database_says_how_to_get_it(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("BEATCLF_DATA", str(tmp_path))
+    assert "beatclf fetch mitdb" in cli("train", "-o", tmp_path / "own.model").err
