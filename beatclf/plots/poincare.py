@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf.arrays import IntArray
 from beatclf.plots import svg
 from beatclf.plots.style import class_look
 from beatclf.plots.traces import Marks
@@ -12,6 +12,8 @@ _CELLS = 165
 # Opacity from each number of pairs in a cell, so that a day's beats are a few thousand dots.
 _SHADES = ((1, 0.35), (3, 0.6), (10, 0.95))
 _FEWEST_PAIRS = 5
+# A pair takes the colour of the last of these among its three beats.
+_LABELS = "NQSFV"
 
 
 def poincare(marks: Marks) -> str | None:
@@ -26,19 +28,21 @@ def poincare(marks: Marks) -> str | None:
 
     parts = _axes(limit)
     colours = np.zeros(len(before), int)
-    for number, label in enumerate("QSFV", start=1):
+    for number, label in enumerate(_LABELS[1:], start=1):
         has = np.append(False, marks.label == label)
         colours[has[:-2] | has[1:-1] | has[2:]] = number
     width = 0.5 if known.sum() > 500 else 1.2
-    for number, label in enumerate("NQSFV"):
-        chosen = known & (colours == number)
-        parts += _cloud(before[chosen] / limit, after[chosen] / limit, label, width)
+    across, up = ((side[known] / limit * _CELLS).astype(int) for side in (before, after))
+    counts = np.zeros((_CELLS**2, len(_LABELS)), int)
+    np.add.at(counts, (across * _CELLS + up, colours[known]), 1)
+    # A cell takes its commonest colour, or a day's ectopy would paint over the normal beats.
+    totals, commonest = counts.sum(axis=1), counts.argmax(axis=1)
+    for number, label in enumerate(_LABELS):
+        parts += _cloud(totals * (commonest == number), label, width)
     return svg.picture(_LEFT + _SIDE + 4, _TOP + _SIDE + 8, parts, label="Poincaré plot")
 
 
-def _cloud(x: FloatArray, y: FloatArray, label: str, width: float) -> list[str]:
-    cell = (x * _CELLS).astype(int) * _CELLS + (y * _CELLS).astype(int)
-    counts = np.bincount(cell)
+def _cloud(counts: IntArray, label: str, width: float) -> list[str]:
     shades = np.digitize(counts, [least for least, _ in _SHADES])
     parts, colour = [], class_look(label).colour
     for shade, (_, opacity) in enumerate(_SHADES, start=1):

@@ -1,6 +1,8 @@
 import csv
 import json
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -181,3 +183,12 @@ def test_the_demo_says_that_it_is_simulated_and_finds_what_was_put_in(cli, out):
     assert "is simulated" in done.out
     assert "is simulated" in (out / "simulated.html").read_text(encoding="utf-8")
     assert {"AF", "VT", "PAUSE", "PVC", "PAC"} <= set(table(out)[0]["findings"].split())
+
+
+def test_the_main_job_imports_none_of_the_slow_libraries(record, out):
+    command = [sys.executable, "-X", "importtime", "-m", "beatclf", "analyze", record, "-o", out]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "numba" in imported
+    slow = {"lightgbm", "matplotlib", "scipy.signal", "scipy.stats", "sklearn", "torch", "wfdb"}
+    assert not imported & slow
