@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from beatclf.errors import require
+from beatclf.errors import BeatclfError, require
 from beatclf.evaluation.beat_scores import BeatScores
 from beatclf.evaluation.beats import Tally
 from beatclf.evaluation.scores import average, percent, table
@@ -20,6 +20,7 @@ from beatclf.training.examples import UNUSED, Example, reference_mapping
 from beatclf.training.fitting import fit, tally_examples
 
 Examples = Mapping[Path, list[Example]]
+Tasks = Sequence[tuple[Settings, schemes.Fold]]
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,6 @@ def search(
     scheduler: str | None,
 ) -> list[Trial]:
     """Try each point of `settings.search`. `counts` has the reference beats of each record."""
-    from joblib import Parallel, delayed
-
     owners = schemes.people(paths)
     known = {
         path: Counter(label for e in examples[path] for label in e.labels[e.labels != UNUSED])
@@ -68,16 +67,11 @@ def search(
     }
     folds = schemes.grouped_folds(paths, (), known, settings.search_folds)
     trials = [Trial(choice, own, {}) for choice, own in settings.grid()]
-    tasks = list(product(trials, folds))
-    # One object, so that Dask sends it to each worker once.
     shared = _Shared({path: examples[path] for path in paths}, owners, counts)
-    with _backend(scheduler, shared):
-        pool = Parallel(-1 if scheduler else jobs, return_as="generator")
-        results = pool(delayed(_attempt)(shared, trial.settings, fold) for trial, fold in tasks)
-        for tallies, (trial, _) in zip(
-            track(results, "search", total=len(tasks)), tasks, strict=True
-        ):
-            trial.patients.update(tallies)
+    tasks = [(trial.settings, fold) for trial, fold in product(trials, folds)]
+    results = _on_dask(shared, tasks, scheduler) if scheduler else _locally(shared, tasks, jobs)
+    for number, tallies in enumerate(track(results, "search", total=len(tasks))):
+        trials[number // len(folds)].patients.update(tallies)
     return trials
 
 
@@ -101,6 +95,8 @@ def with_every_family(settings: Settings) -> Settings:
 
 @dataclass(frozen=True, eq=False)
 class _Shared:
+    """What every task needs, as one object that Dask sends to each worker once."""
+
     examples: Examples
     owners: Mapping[Path, str]
     counts: Mapping[Path, Counter[str]]
@@ -116,18 +112,25 @@ def _attempt(shared: _Shared, settings: Settings, fold: schemes.Fold) -> dict[st
     return tallies
 
 
-@contextmanager
-def _backend(scheduler: str | None, shared: _Shared) -> Iterator[None]:
-    if scheduler is None:
-        yield
-        return
-    from joblib import parallel_config
+def _locally(shared: _Shared, tasks: Tasks, jobs: int) -> Iterator[dict[str, Tally]]:
+    from joblib import Parallel, delayed
 
+    return Parallel(jobs, return_as="generator")(delayed(_attempt)(shared, *one) for one in tasks)
+
+
+def _on_dask(shared: _Shared, tasks: Tasks, address: str) -> Iterator[dict[str, Tally]]:
+    """joblib's own Dask backend would quietly run the tasks here if the cluster has one thread."""
     from beatclf.cohort.workers import connect
 
     distributed = require("distributed", extra="dask", purpose="--scheduler")
-    with (
-        connect(distributed, scheduler) as client,
-        parallel_config("dask", client=client, scatter=[shared]),
-    ):
-        yield
+    with connect(distributed, address) as client:
+        try:
+            (sent,) = client.scatter([shared], broadcast=True, hash=False)
+            futures = [client.submit(_attempt, sent, *task, pure=False) for task in tasks]
+            for future in futures:
+                yield future.result()
+        except (distributed.KilledWorker, CancelledError, ImportError, OSError) as error:
+            raise BeatclfError(
+                f"{address}: the cluster could not finish the search ({error}). It needs a "
+                "worker or more, each with this version of beatclf."
+            ) from None
