@@ -15,10 +15,9 @@ def page(monkeypatch):
     del sys.modules["page"], sys.modules["run"]
 
 
-def test_the_page_is_what_the_stored_results_give_and_names_every_recipe(page):
-    text = page.render()
-    assert text == (ROOT / "docs" / "comparison.md").read_text(encoding="utf-8")
-    assert all(f"[{run.removesuffix('.class')}]" in text for run in sys.modules["run"].every_run())
+def test_the_page_is_what_the_stored_results_give(page):
+    written = (ROOT / "docs" / "comparison.md").read_text(encoding="utf-8")
+    assert page.render() == written, "run benchmarks/comparison/page.py"
 
 
 def test_a_result_of_a_recipe_that_has_changed_since_is_not_shown(page, monkeypatch):

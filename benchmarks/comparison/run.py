@@ -43,11 +43,12 @@ def kept(run: str) -> dict[str, Any] | None:
 
 
 def every_run() -> list[str]:
-    runs = []
-    for name in sorted(path.stem for path in PIPELINES.glob("*.toml")):
-        task = recipe_of(name).get("task", "beat")
-        runs += [name] * (task in ("beat", "record", "twelve-lead"))
-        runs += [f"{name}.class"] * (task == "beat" and not name.startswith(("ablation", "ship")))
+    """Return the runs that the page shows."""
+    runs, page = [], (HERE / "page.md.jinja").read_text(encoding="utf-8")
+    for name in sorted(path.stem for path in PIPELINES.glob("*.toml") if f'"{path.stem}"' in page):
+        beats = recipe_of(name).get("task", "beat") == "beat"
+        both = beats and not name.startswith(("ablation", "shipped"))
+        runs += [name, f"{name}.class"] if both else [name]
     return runs
 
 

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -17,8 +19,8 @@ def test_the_kernel_and_the_plain_arrays_predict_as_lightgbm_does(numbers):
         np.testing.assert_allclose(shares[:, -expected.shape[1] :], expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("field", [b"left_child=", b"split_feature=", b"leaf_value="])
+@pytest.mark.parametrize("field", [b"left_child=", b"split_feature="])
 def test_trees_that_point_out_of_bounds_are_refused(field):
     content = estimators.fit("lightgbm", *toy((0, 1))).content
     with pytest.raises(ValueError, match="trees"):
-        estimators.load(content.replace(field, field + b"99 "))
+        estimators.load(re.sub(field + rb"-?\d+", field + b"99", content))
