@@ -55,10 +55,11 @@ def observe(
     row |= FAMILIES[family](recording, beats)
     columns = {"p_PAC": np.empty(0), "p_PVC": np.empty(0)}
     if whole:
-        columns = beat_features(stack, measurements.median) | {
-            "p_PAC": beats["p_S"].to_numpy(float),
-            "p_PVC": (beats["p_V"] + beats["p_F"]).to_numpy(float),
-        }
+        columns = beat_features(stack, measurements.median)
+        # A complex that the end of the recording cuts off looks strange, whatever it is.
+        entire = np.isfinite(columns["qrs_match"])
+        columns["p_PAC"] = beats["p_S"].to_numpy(float) * entire
+        columns["p_PVC"] = (beats["p_V"] + beats["p_F"]).to_numpy(float) * entire
     values = np.array([list(row.values())], float)
     return Observations(
         pd.DataFrame(np.where(np.isinf(values), np.nan, values), columns=list(row)),
@@ -87,7 +88,7 @@ def _assaraf(recording: Recording, beats: pd.DataFrame) -> Row:
     second = find_peaks(
         start.select([names.index("II") if "II" in names else 0]), detector="pan-tompkins"
     )
-    row = assaraf_features(leads, beats["rr_s"].to_numpy(float), beat_agreement(peaks, second, fs))
+    row = assaraf_features(leads, beats, beat_agreement(peaks, second, fs))
     return {f"assaraf_{name}": value for name, value in row.items()}
 
 

@@ -105,7 +105,7 @@ def _st_shift(
         levels = contour.elevations(beat)
         evidence = f"{_furthest(beat, levels, levels / contour.ELEVATION_MV)} from the J point on"
     if scores[code] < PRESENT:
-        evidence = f"{'Lowest' if code == 'STD' else 'Highest'}: {evidence}"
+        evidence = f"{'Lowest pair' if code == 'STD' else 'Nearest the limit'}: {evidence}"
     return _judged(code, scores[code], evidence)
 
 
@@ -113,7 +113,7 @@ def _furthest(beat: MedianBeat, levels: FloatArray, shifts: FloatArray) -> str:
     """Word the levels of the two neighbouring leads that share the largest shift."""
     pair = contour.CONTIGUOUS[int(np.nanargmax(contour.shared_shift(shifts)))]
     words = [f"{levels[beat.leads.index(lead)]:+z.2f} mV in {lead}" for lead in pair]
-    return f"ST {' and '.join(words)}"
+    return f"ST {' and '.join(words)}".replace("+0.00", "0.00")
 
 
 def _needs(leads: Sequence[str]) -> str:

@@ -47,7 +47,7 @@ _FALLING = {
     "LBBB": "v1_area v1_late v1_late_r v2_area i_s_ms",
     "RBBB": "i_end v6_end",
     "PAC": "rr rr_drop",
-    "PVC": "qrs_match t_match noise",
+    "PVC": "qrs_match t_match noise turns_match turns_match_high",
     "STD": "st_lowest st_share_lowest j_lowest st_lateral j_lateral st_inferior st_anterior",
 }
 # Few labels call for small trees with random cuts, which average to smooth curves.
@@ -73,6 +73,7 @@ class Settings:
     keep: int = 60
     estimator: str = "lightgbm"
     options: dict[str, Any] = field(default_factory=dict)
+    noisy_every: int = 3
     threshold: float = 0.2
     folds: int = 5
     seed: int = 0
@@ -90,8 +91,8 @@ class Settings:
             raise UsageError("data must name at least one database or folder.")
         if not 0 < self.threshold < 1:
             raise UsageError(f"threshold must be between 0 and 1, not {self.threshold}.")
-        if self.folds < 2 or self.keep < 1 or self.seed < 0:
-            raise UsageError("folds must be at least 2, keep at least 1, and seed at least 0.")
+        if self.folds < 2 or self.keep < 1 or min(self.seed, self.noisy_every) < 0:
+            raise UsageError("folds must be at least 2, keep 1, and seed and noisy_every 0.")
         estimators.build(self.estimator, seed=self.seed, options=self.options)
 
 

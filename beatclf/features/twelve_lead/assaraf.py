@@ -4,14 +4,15 @@ Age and sex, which the report also uses, are no part of a recording and are left
 """
 
 import numpy as np
+import pandas as pd
 
 from beatclf.arrays import FloatArray, IntArray
 from beatclf.beats.delineation import MARKS
 from beatclf.beats.measurements import corrected_qt
 from beatclf.beats.median import median
-from beatclf.features.record.assaraf import interval_features
-from beatclf.features.record.strip import Row, known, mean
-from beatclf.signal.filters import moving_mean
+from beatclf.features.record.assaraf import assaraf_features as af_features
+from beatclf.features.record.strip import Row, Strip, known, mean
+from beatclf.signal.filters import WORKING_RATE, moving_mean
 
 _AGREEMENT_S = 0.15
 
@@ -42,10 +43,13 @@ class MarkedLead:
         return self.area(start, stop) / self.seconds(start, stop)
 
 
-def assaraf_features(leads: dict[str, MarkedLead], rr: FloatArray, bsqi: float) -> Row:
-    """Return every feature; `leads` has all twelve, and `rr` the seconds before each beat."""
+def assaraf_features(leads: dict[str, MarkedLead], beats: pd.DataFrame, bsqi: float) -> Row:
+    """Return every feature; `leads` has all twelve."""
+    rr, nothing = beats["rr_s"].to_numpy(float), np.empty(0)
+    # The AF features need only the times of the beats.
+    timing = Strip(nothing, beats["time_s"].to_numpy() * WORKING_RATE, nothing, beats, nothing)
     with np.errstate(divide="ignore", invalid="ignore"):
-        row = {"bsqi": bsqi} | interval_features(rr) | _av_block(leads["II"], rr)
+        row = {"bsqi": bsqi} | af_features(timing) | _av_block(leads["II"], rr)
         row |= _pac(leads["II"], leads["V1"], rr) | _further(leads["II"], rr)
         for name, lead in leads.items():
             row |= {f"{key}_{name}": value for key, value in (_pvc(lead) | _st(lead)).items()}

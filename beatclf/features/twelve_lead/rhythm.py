@@ -87,6 +87,13 @@ def _ventricles(stack: Stack) -> Columns:
     own, usual = (detrend(x[..., between(-0.11, 0.13)]) for x in (stack.windows, stack.template))
     width, usual_width = (rms(x) / (rms(np.diff(x)) + _TINY) for x in (own, usual))
     slope = rms(np.diff(own)) / (rms(np.diff(usual)) + _TINY)
+    # An artefact adds to the usual complex, whose sharp turns still show; a PVC replaces it.
+    turns, usual_turns = np.diff(own, 2), unit(np.diff(usual, 2))
+    turns_match = np.einsum("blt,lt->bl", unit(turns), usual_turns)
+    turns_kept = np.einsum("blt,lt->bl", turns, usual_turns) / (
+        np.linalg.norm(np.diff(usual, 2), axis=-1) + _TINY
+    )
+    surprise = columns["qrs_surprise"]
     around = np.fmin(
         *(
             rms(np.diff(stack.windows[..., between(*part)], 2))
@@ -96,6 +103,10 @@ def _ventricles(stack: Stack) -> Columns:
     return columns | {
         "width": median(width, axis=1),
         "width_ratio": median(width / (usual_width + _TINY), axis=1),
+        "turns_match": median(turns_match, axis=1),
+        "turns_match_high": _quantile(turns_match, 0.8),
+        "turns_kept": median(turns_kept, axis=1),
+        "neighbours_surprise": np.fmin(shifted(surprise, -1), shifted(surprise, 1)),
         "slope_low": _quantile(slope, 0.2),
         "noise": median(around / (rms(np.diff(own, 2)) + _TINY), axis=1),
     }
