@@ -102,7 +102,7 @@ def _slopes(windows: FloatArray) -> FloatArray:
 def _dominant(windows: FloatArray, rr: FloatArray) -> BoolArray:
     """Choose the conducted beats: many, on time and narrow. In bigeminy, number alone ties."""
     slopes = _slopes(windows)
-    flat, shown = slopes.reshape(len(slopes), -1), slopes.any(axis=-1).astype(np.float32)
+    flat, shown = slopes.reshape(len(slopes), -1), np.asarray(slopes.any(axis=-1), np.float32)
     shared = shown @ shown.T
     likeness = flat @ flat.T / np.maximum(shared, 1)
     # The noisier the beats, the less alike they need to be.

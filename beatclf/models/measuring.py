@@ -77,7 +77,7 @@ def _excerpts(beats: pd.DataFrame, af: FloatArray) -> list[slice]:
     if not len(kept):
         return []
     normal = runs((beats["label"] == "N").to_numpy()).mean(axis=1) >= 0.5
-    sinus = ~runs(within(beats["time_s"].to_numpy(float), af)).any(axis=1)
+    sinus = runs(within(beats["time_s"].to_numpy(float), af)).sum(axis=1) == 0
     for wanted in (normal, sinus):
         if wanted[kept].mean() >= 0.1:
             kept = kept[wanted[kept]]

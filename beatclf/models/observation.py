@@ -9,6 +9,7 @@ import pandas as pd
 from beatclf.arrays import BoolArray
 from beatclf.beats.measurements import Measurements
 from beatclf.beats.median import Stack
+from beatclf.features.columns import Columns
 from beatclf.features.twelve_lead.contour import Row, contour_features
 from beatclf.features.twelve_lead.rhythm import af_features, beat_features
 from beatclf.models.waves import WaveModel
@@ -53,7 +54,7 @@ def observe(
     """Describe one recording. Its beats are described only if the stack holds the `whole` of it."""
     row = contour_features(measurements) | af_features(stack, measurements.median)
     row |= FAMILIES[family](recording, beats)
-    columns = {"p_PAC": np.empty(0), "p_PVC": np.empty(0)}
+    columns: Columns = {"p_PAC": np.empty(0), "p_PVC": np.empty(0)}
     if whole:
         columns = beat_features(stack, measurements.median)
         # A complex that the end of the recording cuts off looks strange, whatever it is.

@@ -142,7 +142,7 @@ def _logistic(x: Any) -> Any:
 @lru_cache(maxsize=4)
 def _read(path: Path, _stamp: object) -> TwelveLeadModel:
     file = ModelFile.load(path, kind=KIND)
-    manifest = file.manifest | {"path": str(path)}
+    manifest: dict[str, Any] = file.manifest | {"path": str(path)}
     model = TwelveLeadModel(file.parts, manifest)
     try:
         known = (

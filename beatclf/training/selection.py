@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray
+from beatclf.arrays import BoolArray, FloatArray, IntArray
 from beatclf.errors import choose
 
 MOST_CORRELATION = 0.75
 
 
-def by_forest(features: FloatArray, labels: IntArray, keep: int, seed: int) -> IntArray:
+def by_forest(features: FloatArray, labels: BoolArray, keep: int, seed: int) -> IntArray:
     """Keep the features that matter most to a random forest."""
     from sklearn.ensemble import RandomForestClassifier
 
@@ -20,7 +20,7 @@ def by_forest(features: FloatArray, labels: IntArray, keep: int, seed: int) -> I
     return np.argsort(-forest.fit(features, labels).feature_importances_, kind="stable")[:keep]
 
 
-def by_correlation(features: FloatArray, labels: IntArray, keep: int, seed: int) -> IntArray:
+def by_correlation(features: FloatArray, labels: BoolArray, keep: int, seed: int) -> IntArray:
     """Drop each feature that correlates above MOST_CORRELATION with one kept before it."""
     alike = _correlations(features) > MOST_CORRELATION
     kept: list[int] = []
@@ -30,7 +30,7 @@ def by_correlation(features: FloatArray, labels: IntArray, keep: int, seed: int)
     return np.array(kept)
 
 
-def by_mrmr(features: FloatArray, labels: IntArray, keep: int, seed: int) -> IntArray:
+def by_mrmr(features: FloatArray, labels: BoolArray, keep: int, seed: int) -> IntArray:
     """Add, one by one, the feature with the best ratio of relevance to redundancy.
 
     Relevance is the F statistic, and redundancy the mean correlation with those already chosen.
@@ -46,7 +46,7 @@ def by_mrmr(features: FloatArray, labels: IntArray, keep: int, seed: int) -> Int
     return np.array(kept)
 
 
-SELECTORS: dict[str, Callable[[FloatArray, IntArray, int, int], IntArray]] = {
+SELECTORS: dict[str, Callable[[FloatArray, BoolArray, int, int], IntArray]] = {
     "forest": by_forest,
     "correlation": by_correlation,
     "mrmr": by_mrmr,
@@ -54,7 +54,7 @@ SELECTORS: dict[str, Callable[[FloatArray, IntArray, int, int], IntArray]] = {
 
 
 def select(
-    features: FloatArray, labels: IntArray, methods: Sequence[str], *, keep: int, seed: int
+    features: FloatArray, labels: BoolArray, methods: Sequence[str], *, keep: int, seed: int
 ) -> IntArray:
     """Return the columns that are left after each of the named SELECTORS in turn."""
     from sklearn.impute import SimpleImputer

@@ -60,9 +60,9 @@ def marked_beats(recording: Recording, references: Sequence[Reference]) -> list[
     examined |= np.isfinite(marks[..., 1])
     own = traces.windows(centres, _WIDE)
     shared, neighbours = delineation.repeating(own), delineation.neighbour_offsets(centres)
-    marks = marks.reshape(len(centres), len(references), len(MARKS))
+    flat = marks.reshape(len(centres), len(references), len(MARKS))
     return [
-        MarkedBeat(own[i, on], shared[i, on], neighbours[i], marks[i, on], examined[i, on])
+        MarkedBeat(own[i, on], shared[i, on], neighbours[i], flat[i, on], examined[i, on])
         for i, on in enumerate(examined[..., 1])
         if on.any()
     ]

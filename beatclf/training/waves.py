@@ -80,9 +80,9 @@ def fit(beats: Sequence[MarkedBeat], *, steps: int, seed: int) -> dict[str, Floa
     for step in track(range(steps), "training"):
         n_leads = _LEADS[step % len(_LEADS)]
         batch = examples.batch(_WINDOWS // n_leads, n_leads)
-        inputs, marks, examined = map(torch.from_numpy, batch)
-        shares = torch.full(inputs.shape[:2], 1 / n_leads)
-        _loss(*forward(layer, torch.relu, inputs, shares), marks.float(), examined).backward()
+        windows, marks, examined = map(torch.from_numpy, batch)
+        shares = torch.full(windows.shape[:2], 1 / n_leads)
+        _loss(*forward(layer, torch.relu, windows, shares), marks.float(), examined).backward()
         pace = min((step + 1) / 50, 1.0, 1.4 * (1 - step / steps))
         adam.param_groups[0]["lr"] = 0.004 * pace
         adam.step()

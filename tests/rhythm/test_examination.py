@@ -118,6 +118,13 @@ def test_a_dead_lead_leaves_open_what_needs_it(fill):
     assert measured(rebuilt(signal))["st60_mv"]["V1"] is None
 
 
+def test_leads_recorded_in_turn_beside_a_rhythm_strip_are_read_as_one_ecg():
+    signal = strip(rate=90).signal.copy()
+    turn = np.arange(len(signal))[:, None] * 4 // len(signal)
+    signal[(turn != np.arange(12) // 3) & (np.arange(12) != 1)] = np.nan
+    assert with_status(rebuilt(signal), "present") == {"normal"}
+
+
 def test_eight_leads_in_any_order_are_enough():
     leads = ["V6", "V5", "V4", "V3", "V2", "V1", "II", "I"]
     assert with_status(strip(leads=leads), "present") == {"normal"}

@@ -155,7 +155,7 @@ def _reference(values: FloatArray) -> FloatArray:
 
 
 def _statistics(**series: FloatArray) -> Row:
-    row = {}
+    row: Row = {}
     for name, values in series.items():
         finite = known(values) if np.isfinite(values).any() else np.array([np.nan])
         found = finite.max(), finite.mean(), float(median(finite)), finite.std()

@@ -7,7 +7,7 @@ from beatclf.beats.families import unit
 from beatclf.beats.measurements import MedianBeat
 from beatclf.beats.median import QRS, TIME_S, Stack, between, median
 from beatclf.beats.views import detrend, rms
-from beatclf.features.columns import Columns, shifted
+from beatclf.features.columns import Columns, dot, shifted
 from beatclf.features.twelve_lead.contour import Row
 
 _NEAR = 6
@@ -31,7 +31,9 @@ def af_features(stack: Stack, beat: MedianBeat) -> Row:
     # Each beat against the mean of the others, which leaves no bias in a short strip.
     shapes = unit(np.nan_to_num(waves))
     match = np.einsum("blt,blt->bl", shapes, unit(shapes.sum(axis=0) - shapes))
-    repeats = np.sort(median(match))[::-1]
+    shown = shapes.any(axis=-1)
+    match = np.where(shown & (shown.sum(axis=0) > 1), match, np.nan)
+    repeats = -np.sort(-median(match))
     row = {
         "rr_usual": usual,
         "rr_step": median(steps[0]),
@@ -40,7 +42,7 @@ def af_features(stack: Stack, beat: MedianBeat) -> Row:
         "rr_spread": median(np.abs(rr - usual)) / usual,
         "p_repeats_best": repeats[:3].mean(),
         "p_repeats": median(repeats),
-        "p_repeats_pooled": median(match.mean(axis=1)),
+        "p_repeats_pooled": median(median(match, axis=1)),
         "p_clarity": clarity[:3].mean(),
         "p_size": median(rms(wave) / (rms(stack.template[:, QRS]) + _TINY)),
         "p_marked": "p_on" in beat.marks,
@@ -120,8 +122,9 @@ def _atria(stack: Stack, beat: MedianBeat) -> Columns:
     scatter = median(errors[stack.timely]) + 0.05 * rms(usual) + _TINY
     # Leads count by how clearly they show the P wave.
     own, wanted = (np.nan_to_num(x / scatter[:, None]) for x in (waves, usual))
-    own, wanted = own.reshape(len(own), -1), wanted.ravel()
-    match = np.where(own.any(axis=1), unit(own) @ unit(wanted), np.nan)
+    wanted = wanted * own.any(axis=-1, keepdims=True)
+    own, wanted = own.reshape(len(own), -1), wanted.reshape(len(own), -1)
+    match = np.where(own.any(axis=1), dot(unit(own), unit(wanted)), np.nan)
     return {
         "p_match": match,
         "p_match_drop": median(match[stack.timely]) - match,
