@@ -121,7 +121,7 @@ class Recording:
 def _as_columns(signal: ArrayLike, name: str) -> FloatArray:
     try:
         if isinstance(signal, np.ma.MaskedArray):
-            signal = signal.astype(float).filled(np.nan)
+            signal = np.ma.filled(signal.astype(float), np.nan)
         samples = np.asarray(signal)
         if samples.dtype.kind == "O":
             samples = samples.astype(float)

@@ -11,7 +11,7 @@ from beatclf.errors import BeatclfError
 def read_bytes(path: Path, offset: int, size: int) -> bytes:
     """Return `size` bytes from `offset`, or as many as the file has."""
     try:
-        with path.open("rb") as file:
+        with path.open("rb", buffering=0) as file:
             file.seek(offset)
             return file.read(size)
     except OSError as error:

@@ -123,7 +123,7 @@ def _by_look(contents: Contents, candidates: list[int], label: str) -> list[int]
         return [energy - energy.mean() for energy in energies]
 
     def in_step(index: int) -> bool:
-        """A small or noisy lead still has its bursts when the best one does. A pulse comes later."""
+        """A small or noisy lead has its bursts when the best one does. A pulse comes later."""
         if (channels[index].fs, channels[index].n_samples) != (fs, channels[best].n_samples):
             return False
         pairs = zip(bursts(best), bursts(index), strict=True)

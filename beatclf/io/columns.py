@@ -243,7 +243,8 @@ def _places(timing: Timing | None, length: int) -> IntArray | None:
     check_limit("samples in its gaps", timing.lost.sum(), MAX_SAMPLES)
     steps = np.ones(length, np.int64)
     steps[timing.rows] += timing.lost.astype(np.int64)
-    return np.cumsum(steps) - 1
+    steps[0] = 0
+    return np.cumsum(steps, out=steps)
 
 
 def _n_samples(n_rows: int, places: IntArray | None) -> int:

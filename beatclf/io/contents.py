@@ -14,7 +14,7 @@ from beatclf.arrays import FloatArray
 from beatclf.io.names import millivolts
 from beatclf.recording import Loader
 
-_BLOCK = 2**16
+_BLOCK = 2**18
 
 
 @dataclass(frozen=True)
@@ -66,19 +66,19 @@ def calibrate(
     digital = np.ascontiguousarray(digital)
     known = out[: len(digital)]
     known[:] = digital
-    # `missing` is the lowest value that the format can hold.
-    if missing is not None and len(digital) and digital.min() == missing:
-        known[digital == missing] = np.nan
     if zero:
         known -= zero
     known *= step
+    # `missing` is the lowest value that the format can hold.
+    if missing is not None and len(digital) and digital.min() == missing:
+        known[digital == missing] = np.nan
     out[len(digital) :] = np.nan
 
 
 def by_blocks(fill: Callable[[int, Sequence[int], FloatArray], None]) -> Loader:
     """Return a loader that has `fill(start, indices, out)` write (leads, samples) in blocks.
 
-    Small scratch arrays stay in the cache, and are reused rather than asked of the system anew.
+    So loading a whole day needs no more scratch memory than loading a span.
     """
 
     def load(start: int, stop: int, indices: Sequence[int]) -> FloatArray:

@@ -25,7 +25,7 @@ from beatclf.io.limits import MAX_CHANNELS, MAX_DAYS, check_limit
 # Label, transducer, unit, physical range, digital range, filters, samples a record, reserved.
 _FIELD_SIZES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _ONSET = re.compile(rb"[-+]\d{1,20}(?:[.,]\d*)?(?=[\x14\x15])")
-_BYTES_AT_ONCE = 2**18
+_BYTES_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class _Records:
         return read_bytes(self.path, self.offset + start * length, (stop - start) * length)
 
     def batches(self, start: int, stop: int) -> list[tuple[int, int]]:
-        """Split [start, stop) into runs of records that fit in the cache."""
+        """Split [start, stop), so that the other channels of a large montage are never all held."""
         step = max(_BYTES_AT_ONCE // (self.width * self.size), 1)
         return [(first, min(first + step, stop)) for first in range(start, stop, step)]
 

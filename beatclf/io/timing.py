@@ -36,18 +36,23 @@ def _some(values: NDArray[Any]) -> NDArray[Any]:
     return np.concatenate([values[start : start + _SAMPLE // 20] for start in starts])
 
 
+def _beyond(steps: FloatArray, limit: float) -> IntArray:
+    return np.flatnonzero((steps > limit) | (steps < -limit))
+
+
 def _anchors(stamps: FloatArray) -> tuple[IntArray, FloatArray]:
     """Return the rows whose stamps tell when they were sampled, and those stamps.
 
     Where a packet of samples shares a stamp, or the clock ticks slowly, that is the first of each.
     """
-    rows = np.flatnonzero(np.isfinite(stamps))
-    times = stamps if len(rows) == len(stamps) else stamps[rows]
+    rows, times = np.arange(len(stamps), dtype=np.int32), stamps
+    if not (known := np.isfinite(stamps)).all():
+        rows, times = rows[known], times[known]
     if len(rows) < 3:
         return rows, times
     steps = np.diff(times)
-    usual = np.median(np.abs(_some(steps)))
-    jumps = np.flatnonzero(np.abs(steps) > 8 * usual)
+    usual = float(np.median(np.abs(_some(steps))))
+    jumps = _beyond(steps, 8 * usual)
     if not usual or (
         len(jumps) >= 8
         and np.median(np.diff(jumps)) <= _LONGEST_PACKET
@@ -55,9 +60,9 @@ def _anchors(stamps: FloatArray) -> tuple[IntArray, FloatArray]:
     ):
         rows, times = rows[jumps + 1], times[jumps + 1]
         steps = np.diff(times)
-        usual = np.median(np.abs(steps)) if len(steps) else 0
+        usual = float(np.median(np.abs(steps))) if len(steps) else 0
     # A stamp far from both of its neighbours, which agree with each other, is a misprint.
-    far = np.flatnonzero(np.abs(steps[:-1]) > 100 * usual)
+    far = _beyond(steps[:-1], 100 * usual)
     wrong = far[np.abs(steps[far] + steps[far + 1]) < 10 * usual] + 1
     return (np.delete(rows, wrong), np.delete(times, wrong)) if len(wrong) else (rows, times)
 
@@ -126,7 +131,8 @@ def from_stamps(stamps: FloatArray) -> Timing | None:
     def lateness(start: int, stop: int) -> FloatArray:
         return times[start:stop] - period * rows[start:stop]
 
-    excess = steps - period * counts
+    excess = counts * -period
+    excess += steps
     resets = steps < -20 * clock.threshold
     rough = hurried or np.ptp(counts) > 0
     catches_up = rough or bool(((excess < -clock.threshold) & ~resets).any())

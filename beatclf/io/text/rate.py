@@ -46,6 +46,8 @@ def _named_rates(line: str) -> list[float]:
 
 
 def _loose_rates(line: str) -> list[float]:
+    if re.search(_RATE, line) and len(re.findall(_VALUE, line)) > 1:
+        return []
     found = (
         [] if re.search(_NOT_THE_RATE, line) else re.findall(rf"{_VALUE} ?(k?)(?:{_HERTZ})", line)
     )
