@@ -12,7 +12,7 @@ from beatclf.errors import BeatclfError
 from beatclf.io.contents import Channel, Contents, blank, in_memory
 from beatclf.io.limits import MAX_CHANNELS, MAX_RATE_HZ, MAX_SAMPLES, MIN_RATE_HZ, check_limit
 from beatclf.io.names import SECONDS, STANDARD_LEADS, is_ecg, names_rate, names_time
-from beatclf.io.timing import Timing, from_counter, from_stamps, without_resets
+from beatclf.io.timing import Timing, from_counter, from_stamps, without_calendar, without_resets
 from beatclf.recording import Loader
 
 # Units of time are a thousand apart, so at most one of them gives a rate in this range.
@@ -23,6 +23,7 @@ _UNITS = (1.0, 1e-3, 1e-6, 1e-9)
 _UNIX_TIMES = (1e9, 4e9)
 _SERIAL_DAYS = ((37_000, 72_000), (731_000, 766_000))
 _COUNTER = re.compile(r"sample|index|idx|count|seq|frame|row|packet|unnamed|\b(?:n[or]?|i|id)\b|#")
+_JUST_TIME = re.compile(r"time(stamp)?", re.IGNORECASE)
 _LOOK_AT = 20_000
 _AGREE = 0.02
 
@@ -128,7 +129,7 @@ def _from_columns(
     no_rate = "no sampling rate in the file and no time column"
     clocks = sorted(having("time"), key=lambda column: column.unit not in SECONDS)
     for clock in [*clocks, *having("rising")]:
-        stamps = clock.values.astype(float, copy=False)
+        stamps = without_calendar(clock.values.astype(float, copy=False))
         backwards = np.mean(np.diff(stamps[:_LOOK_AT]) <= 0) > 0.99 and stamps[0] > stamps[-1]
         backwards = backwards and not (np.diff(stamps) > 0).any()
         fitted = from_stamps(stamps[::-1] if backwards else stamps)
@@ -159,6 +160,12 @@ def _from_columns(
                 f"the column {counter.name!r} goes up by 1, so it may count samples "
                 "or milliseconds, and the sampling rate is not known"
             )
+
+    if timing is None and any(_JUST_TIME.fullmatch(column.name) for column in signals):
+        no_rate = (
+            "its times are out of order: sort the rows. If the times are wrong, it lacks a rate"
+        )
+        problems.append("its time column is out of order; rows are read as they stand")
 
     places = _places(timing, length)
     damage = "; ".join(problems)

@@ -146,7 +146,16 @@ def from_stamps(stamps: FloatArray) -> Timing | None:
         edges.append(at)
     firsts, lasts = np.array(edges), np.array([*edges[1:], len(rows)]) - 1
     counted = (rows[lasts] - rows[firsts]).sum()
-    period = (times[lasts] - times[firsts]).sum() / counted if counted else 0
+    elapsed = (times[lasts] - times[firsts]).sum()
+    if hurried:
+        # Any one stamp may be late, the first above all, so each end is judged by many.
+        ends = zip(firsts, lasts + 1, np.clip((lasts - firsts) // 2, 1, 2 * context), strict=True)
+        elapsed = counted = 0
+        for start, stop, n in ends:
+            apart = rows[stop - n : stop].mean() - rows[start : start + n].mean()
+            later = np.median(lateness(stop - n, stop)) - np.median(lateness(start, start + n))
+            elapsed, counted = elapsed + period * apart + later, counted + apart
+    period = elapsed / counted if counted else 0
     if not period > 0:
         return None
     lost = steps[lasts[:-1]] - period * counts[lasts[:-1]]
@@ -167,6 +176,17 @@ def from_stamps(stamps: FloatArray) -> Timing | None:
         setbacks=int(resets.sum()),
         drift=max(float(spread[1] - spread[0]) - 4 * clock.jitter, 0.0),
     )
+
+
+def without_calendar(stamps: FloatArray) -> FloatArray:
+    """Turn stamps such as 20240131235959.5 into seconds, where the minutes would pass for gaps."""
+    first = stamps[np.isfinite(stamps).argmax()]
+    for unit in (1, 1000):
+        if 2e13 < first / unit < 2.1e13:
+            day, clock = np.divmod(stamps / unit, 1e6)
+            days = np.searchsorted(np.unique(day), day)
+            return days * 86400 + clock // 1e4 * 3600 + clock // 100 % 100 * 60 + clock % 100
+    return stamps
 
 
 def without_resets(timing: Timing, fs: float) -> Timing:

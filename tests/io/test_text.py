@@ -83,6 +83,7 @@ DIALECTS = {
     "bracketed units in a second row": headed("Time,II,V1", ",[µV],[µV]"),
     "only units": headed("s,uV,uV"),
     "one unit for all": headed("Units: microvolts", "t,II,V1"),
+    "unit in a column": lambda x: ["t,II,V1,unit", *(row + ",uV" for row in x[1:])],
     "suffixed units": headed("time_s,II_uV,V1_uV"),
     "camel case": headed("timeSec,leadMicrovolts,ecguV"),
     "rate in the names": headed("time,ECG 1 (250 Hz) [uV],ECG 2 (250 Hz) [uV]"),

@@ -57,6 +57,7 @@ COARSE = {
     "to 10 ms": "{:.2f}".format,
     "five digits": lambda t: f"{t + 85:.5g}",
     "whole seconds": lambda t: EPOCH + int(t + 0.3),
+    "digits only": clock("%Y%m%d%H%M%S.%f", -3),
     "clock to the second": clock("%H:%M:%S"),
     "excel's minutes and tenths": clock("%M:%S.%f", -5),
 }
@@ -76,7 +77,7 @@ def test_a_time_column_gives_the_rate_and_a_jump_in_it_a_gap(table, kind):
 @pytest.mark.parametrize("fs", [125, 360, 1000])
 def test_stamps_coarser_than_the_samples_give_the_rate_and_no_gap(table, kind, fs):
     recording = read(table(map(COARSE[kind], (np.arange(30 * fs) / fs).tolist())))
-    assert (recording.fs, recording.n_samples) == (fs, 30 * fs)
+    assert (recording.fs, recording.n_samples) == (pytest.approx(fs, rel=1e-4), 30 * fs)
 
 
 @pytest.mark.parametrize("fs", [128, 130.2, 256, 512, 600, 800, 997, 1003, 1024, 2000])
@@ -136,6 +137,19 @@ def test_packets_that_are_often_lost_are_missing(table):
     recording = read(table(map("{:.4f}".format, kept / 130)))
     assert recording.fs == 130
     assert_array_equal(np.flatnonzero(~np.isnan(recording.signal[:, 0])), kept - kept[0])
+
+
+def test_a_slow_start_of_the_connection_does_not_bias_the_rate(table):
+    times = arrivals("windows ticks", np.arange(7500) / 250)
+    assert read(table(np.maximum(times, 0.5))).fs == pytest.approx(250, rel=2e-4)
+
+
+def test_rows_out_of_order_are_told(table):
+    path = table(np.random.default_rng(0).permutation(999) / 250)
+    with pytest.raises(BeatclfError, match="sort the rows"):
+        read(path)
+    with pytest.warns(BeatclfWarning, match="out of order"):
+        read(path, fs=250)
 
 
 def test_a_misprinted_stamp_is_no_gap(table):

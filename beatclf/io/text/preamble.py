@@ -56,7 +56,9 @@ def read_preamble(layout: Layout) -> Preamble:
     # PhysioNet's export numbers the rows, and gives the interval as the unit of those numbers.
     if units and (interval := re.fullmatch(r"(\d*[.,]\d+) ?(sec)", units[0])):
         fs, names[:1], units[0] = from_interval(*interval.groups()) or None, ["sample"], ""
-    shared = _stated_unit(above)
+    # A column may repeat the unit on every row.
+    cells = dict(zip(names, layout.rows[-1], strict=False))
+    shared = _stated_unit([*above, *(f"{name}: {cell}" for name, cell in cells.items())])
     width = max(len(names), len(layout.kinds))
     names, units = names + [""] * (width - len(names)), units + [""] * (width - len(units))
     in_cells = map(layout.suffix, range(width))
