@@ -27,7 +27,7 @@ from beatclf.models.record import LABELS, RecordModel
 from beatclf.models.vf import VfModel
 from beatclf.recording import Recording
 from beatclf.rhythm import summary
-from beatclf.rhythm.examination import Examination, examine
+from beatclf.rhythm.examination import Examination, examine, is_resting
 from beatclf.rhythm.fibrillation import find_af, without_atrial_ectopy
 from beatclf.rhythm.findings import LEAST_BEATS
 from beatclf.rhythm.intervals import lengths
@@ -35,7 +35,6 @@ from beatclf.rhythm.rules import Rules, RulesSource, load_rules
 from beatclf.rhythm.screening import Survey, screen
 from beatclf.rhythm.strips import settle
 from beatclf.rhythm.verdict import Verdict, conclude
-from beatclf.signal.leads import standard_name
 from beatclf.signal.quality import dead_stretches
 
 if TYPE_CHECKING:
@@ -130,7 +129,7 @@ def analyze(
     # The shipped record model knows strips of one lead; twelve leads have a model of their own.
     own = "record" in models.files
     longest_s = max(chosen.strip_s, models["record"].longest_s) if own else chosen.strip_s
-    if recording.duration <= longest_s and (own or not _is_resting(recording)):
+    if recording.duration <= longest_s and (own or not is_resting(recording)):
         strip = view_strip(recording, found.beats, found.noisiness)
         chances = strip and models["record"].chances(strip)
     _warn_of_limits(recording, found)
@@ -185,10 +184,6 @@ def interpret(
     examined = examine(recording, beats, af, model=models.files.get("twelve-lead"))
     found = replace(found, beats=examined.beats)
     return conclude(found, examined.af, rules, opinion=opinion, extra=examined.findings), examined
-
-
-def _is_resting(recording: Recording) -> bool:
-    return len(set(map(standard_name, recording.leads)) - {None}) >= 8
 
 
 def _warn_of_limits(recording: Recording, found: Survey) -> None:

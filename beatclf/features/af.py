@@ -46,7 +46,10 @@ def timing(rr: FloatArray, step: int) -> FloatArray:
 def waves(beats: pd.DataFrame, step: int) -> FloatArray:
     """Return the WAVES features of every `step`th beat. None depends on a beat's label."""
     columns = [*(beats[cue].to_numpy(float) for cue in WAVE_CUES[:-1]), _foreign(beats)]
-    return window_means(np.column_stack(columns).astype(np.float32), np.array(WAVE_WINDOWS), step)
+    means = window_means(np.column_stack(columns).astype(np.float32), np.array(WAVE_WINDOWS), step)
+    sizes = [name.startswith(("p_amplitude", "noise")) for name in WAVES]
+    means[:, sizes] = np.log(means[:, sizes] + 0.005)
+    return means
 
 
 def conducted_intervals(beats: pd.DataFrame) -> FloatArray:

@@ -1,7 +1,13 @@
-"""The model of atrial fibrillation: first from timing alone, then with the P waves."""
+"""The model of atrial fibrillation: first from timing alone, then with the P waves.
 
+Both stages are logistic regressions. Few patients with AF stand behind them, and boosted trees
+learn those patients' habits at the cost of the next one's.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,52 +15,84 @@ import pandas as pd
 from beatclf.arrays import BoolArray, FloatArray, kernel
 from beatclf.features import af
 from beatclf.features.moving import window_mean
-from beatclf.models.estimators import Predictor, probabilities
-from beatclf.models.stored import load_predictors
+from beatclf.models.file import ModelFile, damaged, shipped
+from beatclf.models.stored import other_features
 
 KIND = "af"
 # Neighbouring beats share most of their evidence, so only every fourth is judged.
 STEP = 4
 EVIDENCE = ("timing", "conducted_timing", *af.WAVES)
 
-# In log-odds: the lean towards AF, the most that one step can say, and the cost of a change.
-TIMING_LEAN = 0.6
-LEAN = 0.0
+# In log-odds: the most that one step can say, and the cost of a change of rhythm.
 _MOST = 4.0
 _CHANGE = 12.0
+_STAGES = {"timing": af.TIMING, "waves": EVIDENCE}
+
+
+@dataclass(frozen=True)
+class Logistic:
+    """Log-odds that are linear in standardised features. A missing one counts as its mean."""
+
+    centre: FloatArray
+    scale: FloatArray
+    weights: FloatArray
+    bias: float
+
+    def __call__(self, features: FloatArray) -> FloatArray:
+        return standardise(features, self.centre, self.scale) @ self.weights + self.bias
+
+    def as_dict(self, names: Sequence[str]) -> dict[str, Any]:
+        terms = np.column_stack([self.centre, self.scale, self.weights]).tolist()
+        return {"bias": self.bias, "terms": dict(zip(names, terms, strict=True))}
 
 
 @dataclass(frozen=True)
 class AfModel:
-    timing: Predictor
-    waves: Predictor
+    timing: Logistic
+    waves: Logistic
 
     @classmethod
     def load(cls, path: Path | None = None) -> "AfModel":
-        return cls(*load_predictors(path, KIND, {"timing": af.TIMING, "waves": EVIDENCE})[1])
+        path = path or shipped(KIND)
+        manifest, stages = ModelFile.load(path, kind=KIND).manifest, []
+        for name, features in _STAGES.items():
+            try:
+                stage = manifest["stages"][name]
+                terms = np.array(list(stage["terms"].values()), np.float32).reshape(-1, 3)
+                stages.append(Logistic(terms[:, 0], terms[:, 1], terms[:, 2], float(stage["bias"])))
+            except (AttributeError, KeyError, TypeError, ValueError) as error:
+                raise damaged(path, error) from None
+            if tuple(stage["terms"]) != features or len(terms) != len(features):
+                raise other_features(path)
+        return cls(*stages)
 
-    def in_af(self, beats: pd.DataFrame) -> BoolArray:
-        """Return which beats lie in atrial fibrillation."""
-        return decode(log_odds(self.waves, evidence(self.timing, beats)) + LEAN, len(beats))
+    def save(self, path: Path, manifest: dict[str, Any]) -> None:
+        stages = {name: getattr(self, name).as_dict(names) for name, names in _STAGES.items()}
+        ModelFile(KIND, manifest | {"stages": stages}, {}).save(path)
+
+    def odds(self, beats: pd.DataFrame) -> FloatArray:
+        """Return the log-odds of AF at every STEPth beat."""
+        return self.waves(evidence(self.timing, beats))
 
 
-def evidence(timing: Predictor, beats: pd.DataFrame) -> FloatArray:
+def evidence(timing: Logistic, beats: pd.DataFrame) -> FloatArray:
     """Return the EVIDENCE at every STEPth beat."""
-    rr, conducted = beats["rr_s"].to_numpy(float), af.conducted_intervals(beats)
-    odds = [log_odds(timing, af.timing(intervals, STEP)) for intervals in (rr, conducted)]
-    # In bigeminy no two conducted beats are neighbours.
-    odds[1][window_mean(np.isfinite(conducted).astype(float), 16, 16)[::STEP] < 0.25] = np.nan
-    return np.column_stack([*odds, af.waves(beats, STEP)])
+    conducted = af.conducted_intervals(beats)
+    every, own = (timing(af.timing(rr, STEP)) for rr in (beats["rr_s"].to_numpy(float), conducted))
+    # In bigeminy no two conducted beats are neighbours, and its irregularity proves nothing.
+    few = window_mean(np.isfinite(conducted).astype(float), 16, 16)[::STEP] < 0.25
+    return np.column_stack([every, np.where(few, np.minimum(every, 0), own), af.waves(beats, STEP)])
 
 
-def log_odds(predictor: Predictor, features: FloatArray) -> FloatArray:
-    chances = probabilities(predictor, features, 2).astype(float) + 1e-6
-    return np.log(chances[:, 1] / chances[:, 0])
+def standardise(features: FloatArray, centre: FloatArray, scale: FloatArray) -> FloatArray:
+    scores = np.clip((features - centre) / scale, -4, 4)
+    scores[np.isnan(scores)] = 0
+    return scores
 
 
 def decode(odds: FloatArray, n_beats: int) -> BoolArray:
     """Return each beat's state on the likeliest path through the `odds` of every STEPth beat."""
-    path = likeliest_path(np.clip(odds, -_MOST, _MOST), _CHANGE)
+    path = likeliest_path(np.clip(odds, -_MOST, _MOST).astype(float), _CHANGE)
     return path[np.minimum((np.arange(n_beats) + STEP // 2) // STEP, len(path) - 1)]
 
 

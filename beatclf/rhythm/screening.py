@@ -126,7 +126,7 @@ def _noise(beats: pd.DataFrame, chance: FloatArray) -> FloatArray:
 def _blank_lulls(found: Survey) -> FloatArray:
     """Return the short lulls amid noise that never show some clean beats in a row."""
     lulls = subtract(np.array([[0.0, found.duration]]), union(found.unreadable, found.vf))
-    near = np.clip(lulls + [-30, 30], 0, found.duration)
+    near = np.clip(lulls + np.array([-30, 30]), 0, found.duration)
     amid = covered(found.noise, *near.T) > 0.6 * lengths(near)
     return lulls[amid & (covered(clear_stretches(found.beats), *lulls.T) == 0)]
 

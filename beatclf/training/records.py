@@ -15,8 +15,9 @@ import numpy as np
 
 from beatclf.analysis import interpret, load_models, survey
 from beatclf.arrays import FloatArray, IntArray
-from beatclf.datasets.databases import locate, patient, record_id
+from beatclf.datasets.databases import locate, patient
 from beatclf.datasets.label_table import find_table, read_labels
+from beatclf.datasets.provenance import provenance
 from beatclf.errors import BeatclfError, BeatclfWarning, UsageError, check_choice, warn
 from beatclf.evaluation.challenge import ChallengeScores
 from beatclf.features.record import FAMILIES, describe_strip
@@ -115,13 +116,11 @@ def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
     title = f"Record labels in {len(set(fold))}-fold cross-validation, as `analyze` gives them"
     scores = ChallengeScores(reference, given, title)
 
-    trained = [one.file.with_suffix("") for one in examples]
     manifest = {
         "classes": LABELS,
         "settings": {key: getattr(settings, key) for key in _RECORDED},
         "longest_s": math.ceil(max(one.found.duration for one in examples)),
-        "training_records": list(map(record_id, trained)),
-        "training_patients": sorted(set(map(patient, trained))),
+        **provenance(one.file for one in examples),
         "scores": scores.as_dict(),
     }
     save_predictors(model_path, KIND, manifest, {"label": (fit(described), names)})

@@ -11,6 +11,7 @@ import numpy as np
 
 from beatclf.analysis import survey
 from beatclf.datasets.databases import locate, patient, record_id, records
+from beatclf.datasets.provenance import provenance
 from beatclf.evaluation.episodes import EpisodeScores, compare_episodes, rhythm_spans, vf_spans
 from beatclf.features.vf import FEATURES
 from beatclf.io import read
@@ -69,8 +70,7 @@ def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
     manifest = {
         "classes": CLASSES,
         "settings": asdict(settings),
-        "training_records": [record_id(record) for record in annotated + strips],
-        "training_patients": sorted({patient(record) for record in annotated + strips}),
+        **provenance(annotated + strips),
         "scores": {name: one.gross for name, one in scores.items()},
     }
     final = fit([noise, *by_record.values()])
