@@ -1,0 +1,215 @@
+"""Episodes, findings and labels that follow by rule from a made-up table of beats."""
+
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from beatclf.errors import UsageError
+from beatclf.recording import Recording
+from beatclf.rhythm.annotations import to_annotations
+from beatclf.rhythm.intervals import NONE, covered, lengths, subtract, union
+from beatclf.rhythm.rules import Rules, load_rules
+from beatclf.rhythm.screening import Survey
+from beatclf.rhythm.strips import settle
+from beatclf.rhythm.summary import summarise
+from beatclf.rhythm.verdict import conclude
+
+SINUS = [("N", 0.8)] * 40
+NORMAL, AF, OTHER, NOISY = np.eye(4)
+
+
+def surveyed(script, **columns):
+    """Make a survey from (label, seconds since the previous beat) pairs."""
+    label, rr = map(np.array, zip(*script, strict=True))
+    time = np.cumsum(rr)
+    beats = pd.DataFrame(
+        {
+            "sample": np.round(time * 250).astype(int),
+            "time_s": time,
+            "label": label,
+            "confidence": 0.99,
+            "rr_s": np.r_[np.nan, rr[1:]],
+            "similarity": np.where(label == "V", 0.2, 0.99),
+            "noise": 0.05,
+            **{f"p_{name}": (label == name).astype(float) for name in "NSVFQ"},
+        }
+    )
+    return Survey(time[-1] + 0.5, beats.assign(**columns), NONE, NONE, NONE, np.zeros(1))
+
+
+def verdict(script, af=NONE, **rules):
+    return conclude(surveyed(script), af, Rules(**rules))
+
+
+def settled(found, chances):
+    found, af, opinion = settle(found, NONE, np.array(chances), Rules())
+    return conclude(found, af, Rules(), opinion=opinion)
+
+
+def codes(result):
+    return [finding.code for finding in result.findings]
+
+
+def blank(duration):
+    return Recording.from_array(np.zeros(round(duration * 250)), 250)
+
+
+@pytest.mark.parametrize(
+    ("middle", "kind", "beats"),
+    [
+        ([("V", 0.4)] * 2, "couplet", 2),
+        ([("V", 0.4)] * 3, "vt", 3),
+        ([("V", 0.4), ("F", 0.4), ("V", 0.4)], "vt", 3),
+        ([("V", 0.9)] * 5, "ivr", 5),
+        ([("S", 0.4)] * 4, "svt", 4),
+        ([("N", 0.35)] * 60, "svt", 60),
+        ([("V", 0.5), ("N", 1.1)] * 3, "bigeminy", 5),
+        ([("V", 0.5), ("N", 1.1), ("N", 0.8)] * 3, "trigeminy", 7),
+        ([("Q", 0.85)] * 6, "paced", 6),
+        ([("N", 3.0)], "pause", 0),
+        ([("N", 1.6)], "dropped_beat", 0),
+    ],
+)
+def test_each_pattern_gives_one_episode_of_its_kind(middle, kind, beats):
+    episodes = verdict(SINUS + middle + SINUS).episodes
+    assert episodes[["kind", "beats"]].to_numpy().tolist() == [[kind, beats]]
+
+
+def test_the_pause_after_a_premature_beat_is_no_dropped_beat():
+    assert verdict([*SINUS, ("N", 0.5), ("N", 1.4), *SINUS]).episodes.empty
+
+
+def test_a_rate_that_builds_up_is_tachycardia_and_not_svt():
+    script = [("N", rr) for rr in np.r_[np.linspace(0.8, 0.37, 80), np.full(200, 0.37)]]
+    assert codes(verdict(script)) == ["TACHY"]
+
+
+def test_a_slow_spell_is_an_episode_but_a_finding_only_if_it_prevails():
+    spell = [("N", rr) for rr in np.r_[np.linspace(0.8, 1.4, 9), np.full(20, 1.4)]]
+    brief, lasting = verdict(SINUS * 5 + spell), verdict(SINUS + spell + spell[-1:] * 40)
+    assert (list(brief.episodes["kind"]), brief.label) == (["bradycardia"], "normal")
+    assert (codes(lasting), lasting.label) == (["BRADY"], "other")
+
+
+def test_rare_ectopy_leaves_a_record_normal_and_frequent_ectopy_does_not():
+    ectopic = [("V", 0.5), ("N", 1.1)]
+    rare, frequent = verdict(SINUS * 2 + ectopic + SINUS), verdict((SINUS + ectopic) * 3)
+    assert (codes(rare), rare.label) == (["PVC"], "normal")
+    assert (codes(frequent), frequent.label) == (["PVC"], "other")
+
+
+def test_within_af_no_beat_is_supraventricular_and_none_is_dropped():
+    script = [*SINUS, *[("S", 0.4)] * 4, *SINUS[:9], ("N", 1.6), *SINUS]
+    result = verdict(script, af=np.array([[20.0, 60.0]]))
+    assert (codes(result), result.label) == (["AF"], "af")
+    assert set(result.beats["label"]) == {"N"}
+
+
+def test_a_definition_can_be_changed(tmp_path):
+    (tmp_path / "rules.toml").write_text("pause_s = 3.5")
+    found = surveyed([*SINUS, ("N", 3.0), *SINUS])
+    assert conclude(found, NONE, load_rules(tmp_path / "rules.toml")).episodes.empty
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"paus_s": 3}, "Did you mean 'pause_s'"),
+        ({"pause_s": "3"}, "must be a number"),
+        ({"run_beats": 3.5}, "whole number"),
+        ({"ectopy_percent": 120}, "from 0 to 100"),
+        ({"bradycardia_bpm": 120}, "must be below"),
+    ],
+)
+def test_a_bad_rule_is_refused_by_name(change, message):
+    with pytest.raises(UsageError, match=message):
+        load_rules(change)
+
+
+def test_unreadable_time_counts_toward_no_rate_pause_burden_or_hrv():
+    found = surveyed(SINUS * 5).with_noise(np.array([[40.1, 80.1]]))
+    result = conclude(found, np.array([[100.0, 130.125]]), Rules())
+    figures = summarise(blank(found.duration), result.beats, result.episodes)
+    assert sorted(result.episodes["kind"]) == ["af", "unreadable"]
+    assert figures["quality"]["analysable_s"] == pytest.approx(120.5)
+    assert figures["af_burden_percent"] == pytest.approx(25)
+    assert figures["rate"]["mean_bpm"] == pytest.approx(75)
+    assert figures["rate"]["min"]["bpm"] == pytest.approx(75)
+    assert figures["hrv"]["sdnn_ms"] == pytest.approx(0, abs=1e-6)
+
+
+def test_hours_follow_the_clock_and_add_up():
+
+    found = surveyed([*SINUS, ("V", 0.5), ("N", 1.1)] * 130)
+    recording = replace(blank(found.duration), start=datetime(2024, 1, 1, 23, 50))
+    result = conclude(found, NONE, Rules())
+    hours = summarise(recording, result.beats, result.episodes)["hourly"]
+    assert [hour["clock"][8:16] for hour in hours] == ["01T23:50", "02T00:00", "02T01:00"]
+    assert sum(hour["V"] for hour in hours) == 130
+    assert all(hour["min_bpm"] <= hour["mean_bpm"] <= hour["max_bpm"] for hour in hours)
+
+
+def test_rhythm_changes_and_noise_go_into_the_annotations():
+    found = surveyed(SINUS + [("V", 0.4)] * 4 + SINUS).with_noise(np.array([[50.0, 55.0]]))
+    result = conclude(found, np.array([[5.0, 20.0]]), Rules())
+    marks = to_annotations(blank(found.duration), result.beats, result.episodes)
+    assert marks.aux[marks.symbol == "+"].tolist() == ["(N", "(AFIB", "(N", "(VT", "(N"]
+    assert marks.sample[marks.symbol == "~"].tolist() == [12500, 13750]
+    assert len(marks.beats()) == len(result.beats)
+
+
+def test_a_strip_called_af_gets_its_episode():
+    result = settled(surveyed(SINUS), AF)
+    assert (result.label, codes(result), list(result.episodes["kind"])) == ("af", ["AF"], ["af"])
+
+
+def test_a_strip_called_normal_loses_its_artefacts_but_not_a_plain_ectopic_beat():
+    artefact = settled(surveyed([*SINUS[:20], ("V", 0.3), ("N", 0.5), *SINUS[:20]]), NORMAL)
+    ectopic = settled(surveyed([*SINUS[:20], ("V", 0.5), ("N", 1.1), *SINUS[:20]]), NORMAL)
+    assert (artefact.label, codes(artefact), len(artefact.beats)) == ("normal", [], 41)
+    assert (ectopic.label, codes(ectopic)) == ("other", ["PVC"])
+
+
+def test_a_strip_is_other_without_a_named_cause_only_if_the_model_is_sure():
+    assert codes(settled(surveyed(SINUS), OTHER)) == ["ATYPICAL"]
+    assert settled(surveyed(SINUS), [0.45, 0, 0.55, 0]).label == "normal"
+
+
+def test_a_strip_called_noisy_is_unreadable_unless_its_beats_are_clean():
+    murky = settled(surveyed(SINUS, similarity=0.5), NOISY)
+    assert (murky.label, list(murky.episodes["kind"])) == ("noisy", ["unreadable"])
+    assert settled(surveyed(SINUS), NOISY + 0.1 * NORMAL).label == "normal"
+
+
+@given(
+    st.lists(st.tuples(st.sampled_from("NNNSVFQ"), st.floats(0.25, 3.0)), min_size=1, max_size=60),
+    st.sampled_from([NORMAL, AF, OTHER, NOISY]),
+)
+def test_label_findings_episodes_and_beats_agree(script, chances):
+    found = surveyed(script)
+    result = settled(found, chances)
+    kinds, said, labels = set(result.episodes["kind"]), codes(result), set(result.beats["label"])
+    assert (result.label == "af") == ("AF" in said) == ("af" in kinds)
+    assert ("PVC" in said, "PAC" in said) == ("V" in labels, "S" in labels)
+    assert ("VT" in said, "SVT" in said) == ("vt" in kinds, "svt" in kinds)
+    assert result.label != "normal" or not said
+    assert result.label != "other" or said
+    assert (result.episodes["start_s"] < result.episodes["end_s"]).all()
+    assert result.episodes["end_s"].le(found.duration).all()
+
+
+STRETCHES = st.lists(st.tuples(st.integers(0, 50), st.integers(1, 9)), max_size=8).map(
+    lambda pairs: union(np.cumsum(np.reshape(pairs, (-1, 2)), axis=1).astype(float))
+)
+
+
+@given(STRETCHES, STRETCHES)
+def test_what_is_subtracted_and_what_is_covered_add_up(stretches, holes):
+    left = subtract(stretches, holes)
+    assert lengths(left).sum() + covered(holes, *stretches.T).sum() == lengths(stretches).sum()
+    assert not covered(holes, *left.T).any()
