@@ -64,6 +64,7 @@ class LeadView:
     family: IntArray
     dominant: int
     sign: float  # -1 if the lead was turned over
+    midway: FloatArray  # where the P wave of a dropped beat would be, in the terms of `p_waves`
 
     @cached_property
     def templates(self) -> FloatArray:
@@ -147,8 +148,11 @@ def view_lead(lead: FloatArray, positions: FloatArray, rr: FloatArray) -> LeadVi
     mean = qrs[members].mean(axis=0)
     sign = float(np.sign(mean[np.argmax(np.abs(mean))])) or 1.0
     # The gain follows the dominant beats, through changes of posture and of amplifier.
-    windows *= (sign / _follow(rms(qrs), members, 7))[:, None]
-    return LeadView(beats, rr, next_rr, local_rr, windows, family, dominant, sign)
+    gain = (sign / _follow(rms(qrs), members, 7))[:, None]
+    windows *= gain
+    halfway = positions - np.nan_to_num(rr) * (WORKING_RATE / 2)
+    midway = gain * (cut(lead, halfway, BEFORE - _P.start, _P.stop - BEFORE) @ _smooth_basis())
+    return LeadView(beats, rr, next_rr, local_rr, windows, family, dominant, sign, midway)
 
 
 def _shapes(windows: FloatArray) -> FloatArray:

@@ -24,6 +24,10 @@ def run_features(view: LeadView) -> Columns:
     steps = np.abs(before - shifted(before, -1))
     jitter = np.log(moving_quantile(steps, 8, 0.4) + 0.01)
     waves, local = unit(view.p_waves), unit(view.local_p_waves)
+    # In 2:1 block the slow beats have a P wave between them, and the fast ones are no run at all.
+    blocked = np.where(view.rr > 0.9, dot(unit(view.midway), local), np.nan)
+    long = before > moving_quantile(before, 6, 0.95) - _STEP
+    blocked_nearby = moving_mean(np.where(long, blocked, np.nan), 6)
     last = len(level) - 1
     ends = {
         "start": (_last_slower(level), 1),
@@ -42,6 +46,7 @@ def run_features(view: LeadView) -> Columns:
             "jitter_inside": jitter[inside],
             "p_beyond": view.p_similarity[beyond],
             "p_change": dot(local, local[beyond]),
+            "blocked_p": blocked_nearby[slow],
         }
         columns |= {f"run_{name}_{key}": np.where(found, x, np.nan) for key, x in own.items()}
         columns[f"run_{name}_step"][~found] = 0
@@ -52,6 +57,8 @@ def run_features(view: LeadView) -> Columns:
     ]
     sinus = view.p_waves[slowest].mean(axis=0)
     return columns | {
+        "run_blocked_p": blocked,
+        "run_blocked_p_nearby": blocked_nearby,
         "run_rr_over_slow": before - np.median(level[slowest]),
         "run_p_like_slow": waves @ unit(sinus),
         "run_local_p_like_slow": local @ unit(sinus),

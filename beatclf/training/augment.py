@@ -38,7 +38,13 @@ def _other_leads(leads: FloatArray, samples: IntArray, rng: np.random.Generator)
     if count <= len(leads) and rng.random() < 0.3:
         return leads[rng.permutation(len(leads))[:count]]
     level = np.nanmedian(leads[:, ::50], axis=1, keepdims=True)
-    return (mixture / _sizes(leads, samples)).astype(np.float32) @ (leads - level)
+    even = (leads - level) / _sizes(leads, samples)[:, None]
+    out = mixture @ even
+    if rng.random() < 0.25:
+        # The patient turns over or an electrode is moved, and every beat looks different from then.
+        moved = rng.integers(out.shape[1])
+        out[:, moved:] = rng.standard_normal(mixture.shape) @ even[:, moved:]
+    return out.astype(np.float32)
 
 
 def _sizes(leads: FloatArray, samples: IntArray) -> FloatArray:

@@ -8,7 +8,7 @@ import numpy as np
 from beatclf.arrays import FloatArray
 from beatclf.signal.filters import WORKING_RATE
 
-BEFORE, AFTER = 40, 72
+BEFORE, AFTER = 56, 72
 _TIME = np.arange(-BEFORE, AFTER) / WORKING_RATE
 _QRS = np.abs(_TIME) < 0.1
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-# What comes before a QRS: the sinus P wave, one of two ectopic ones, or the atria's own waves.
-SINUS, ECTOPIC, OTHER_ECTOPIC, NONE, FIBRILLATION, FLUTTER = range(6)
+# What the atria do before a QRS. Of TWO_SINUS P waves, the first is not conducted.
+SINUS, ECTOPIC, OTHER_ECTOPIC, NONE, FIBRILLATION, FLUTTER, TWO_SINUS = range(7)
 
 
 class Cue(NamedTuple):
@@ -42,7 +42,7 @@ class Script:
         own = self.rng.choice(len(_RHYTHMS), self.rng.integers(1, 4), p=shares / shares.sum())
         while len(self.cues) < n_beats:
             if self.rng.random() < 0.85:
-                self.sinus(int(self._between(8, 200)))
+                self.sinus(int(self._between(8, 400)))
             _RHYTHMS[self.rng.choice(own)][0](self, int(self._between(15, 0.7 * n_beats)))
         return self.cues[:n_beats]
 
@@ -74,7 +74,7 @@ class Script:
             self.sinus((every or self.rng.geometric(1 / rarity)) - 1)
 
     def tachycardia(self, n: int) -> None:
-        self._atrial_run(n, np.clip(self.cycle * self.rng.uniform(0.35, 0.72), 0.28, 0.75))
+        self._atrial_run(n, np.clip(self.cycle * self.rng.uniform(0.35, 0.72), 0.28, 0.56))
 
     def ventricular_rhythm(self, n: int) -> None:
         self._ventricular_run(min(n, self.rng.integers(3, 60)))
@@ -99,11 +99,29 @@ class Script:
                 self._add(ratio * self.flutter_s * (1 + self.rng.normal(0, jitter)), "N", FLUTTER)
 
     def block(self, n: int) -> None:
-        """Sinus beats that fail: the beats between the pauses only seem early."""
-        chance = self.rng.choice([0.05, 0.2, 0.5, 0.9])
-        for _ in range(min(n, 150)):
-            dropped = self.rng.random() < chance
-            self._add(self._sinus_cycle() * (1 + dropped * self.rng.uniform(0.7, 1)), "N", SINUS)
+        """Second-degree block, up to 2:1 for minutes: the other beats only seem early."""
+        chance = self.rng.choice([0.05, 0.2, 0.5, 1, 1])
+        atria = SINUS if chance < 0.5 and self.rng.random() < 0.3 else TWO_SINUS  # or exit block
+        for _ in range(min(n, 200)):
+            if self.rng.random() < chance:
+                self._add(self._sinus_cycle() * self.rng.uniform(1.88, 2.02), "N", atria)
+            else:
+                self._add(self._sinus_cycle(), "N", SINUS)
+
+    def salvos(self, n: int) -> None:
+        """A sick sinus node: most beats are in short atrial runs, with slow beats between."""
+        length = self.rng.uniform(0.4, 0.85)
+        pause, mean = length * self.rng.uniform(1.6, 3.5), self._between(2, 8)
+        spread, jitter, end = (
+            self._between(0.05, 0.3),
+            self._between(0.01, 0.08),
+            len(self.cues) + 2 * n,
+        )
+        while len(self.cues) < end:
+            for _ in range(self.rng.geometric(1 / mean)):
+                self._add(length * (1 + self.rng.normal(0, jitter)), "S", ECTOPIC)
+            for _ in range(self.rng.geometric(0.75)):
+                self._add(max(pause * np.exp(self.rng.normal(0, spread)), 1.3 * length), "N", SINUS)
 
     def branch_block(self, n: int) -> None:
         """Sinus beats that are conducted now normally and now not."""
@@ -170,7 +188,8 @@ _RHYTHMS: tuple[tuple[Callable[[Script, int], None], float], ...] = (
     (Script.flutter, 1.5),
     (Script.exercise, 3),
     (Script.ventricular_rhythm, 1),
-    (Script.block, 1),
+    (Script.block, 1.5),
+    (Script.salvos, 1.5),
     (Script.branch_block, 0.7),
     (Script.late_ventricular, 1),
     (Script.pacing, 0.5),

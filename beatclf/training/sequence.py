@@ -26,9 +26,9 @@ _SOUGHT_OTHERWISE = 0.3
 class Options:
     """The `options` of a recipe whose estimator is "sequence"."""
 
-    members: int = 1
+    members: int = 3
     width: int = 32
-    steps: int = 1500
+    steps: int = 600
     learning_rate: float = 0.006
     weight_decay: float = 0.05
     dropout: float = 0.1

@@ -52,12 +52,19 @@ def splice(
         ectopics = piece(windows("V", len(cues)), -0.11, 0.46)
     else:
         ectopics = complexes.ventricular(normals, rng)
-    pieces = _ventricles(normals, ectopics, new_labels, aberrant, rng)
+    wide, delayed = rng.random(2) < 0.17
+    width = rng.uniform(1.2, 1.8) if wide else 1.0
+    pieces = _ventricles(normals, ectopics, new_labels, aberrant, width, rng)
     pieces = complexes.at_rate(pieces, np.convolve(new_rr, [0.2] * 5, "same") / cycle)
+    # A wide QRS starts earlier, and first-degree block lengthens the PR interval.
+    earlier = round(6 * (width - 1)) + delayed * rng.integers(3, 13)
+    p_waves = np.roll(p_waves, -earlier, axis=2)
     pieces += _p_waves(p_waves, atria, rng)
 
     signal = _background(cues, marks, script.flutter_s, p_waves, rng)
-    for mark, beat in zip(marks, pieces, strict=True):
+    twice = atria == scripts.TWO_SINUS
+    dropped = marks[twice] - (new_rr[twice] * WORKING_RATE / 2).astype(int)
+    for mark, beat in zip([*marks, *dropped], [*pieces, *p_waves[twice]], strict=True):
         signal[:, mark - BEFORE : mark + AFTER] += beat
     return Recording.from_array(signal.T, WORKING_RATE, name=recording.name), marks, new_labels
 
@@ -67,10 +74,11 @@ def _ventricles(
     ectopics: FloatArray,
     labels: StrArray,
     aberrant: BoolArray,
+    width: float,
     rng: np.random.Generator,
 ) -> FloatArray:
-    """Return each beat's QRS and T wave. Some patients get a bundle branch block for good."""
-    out = complexes.widened(normals, rng.uniform(1.2, 1.7), rng) if rng.random() < 0.15 else normals
+    """Return each beat's QRS and T wave. A `width` above one is a lasting bundle branch block."""
+    out = complexes.widened(normals, width, rng)
     if aberrant.any():
         out[aberrant] = complexes.aberrant(out[aberrant], rng)
     if (labels == "Q").any():
@@ -82,7 +90,7 @@ def _ventricles(
 def _p_waves(own: FloatArray, atria: IntArray, rng: np.random.Generator) -> FloatArray:
     """Return each beat's P wave. What is not the mean wave is noise, and stays in every beat."""
     sinus = own.mean(axis=0)
-    out = own - sinus * (atria != scripts.SINUS)[:, None, None]
+    out = own - sinus * ~np.isin(atria, [scripts.SINUS, scripts.TWO_SINUS])[:, None, None]
     slope = np.gradient(sinus, axis=1)
     slope *= np.std(sinus) / (np.std(slope) + 1e-12)
     for focus in (scripts.ECTOPIC, scripts.OTHER_ECTOPIC):
