@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from beatclf.arrays import BoolArray, FloatArray, IntArray, within
+from beatclf.arrays import BoolArray, FloatArray, IntArray, kernel, within
 from beatclf.detection import filters, marks, review, route, templates, threshold
 from beatclf.detection.levels import Levels
-from beatclf.detection.traces import BRIDGE_S, Traces, prepare
-from beatclf.recording import SPAN_S, Recording
+from beatclf.detection.traces import BRIDGE_S, CLEAR, Traces, prepare
+from beatclf.recording import Recording
 
+# Spans hold about this many samples, within these lengths: the longer, the less overhead.
+_SPAN_SAMPLES = 1_500_000
+_SPAN_RANGE_S = (300, 2000)
 _MARGIN_S = 20.0
 _CLOSEST_MARKS_S = 0.17
 
@@ -15,22 +18,22 @@ _CLOSEST_MARKS_S = 0.17
 _MISFIT = 0.11
 # A stretch is as tidy as this many beats in a row are trusted. Under _TIDY it is in doubt.
 _NEIGHBOURS = 13
-_TIDY = 0.6
-_TIDINESS_POWER = 3.0
+_TIDY = 0.63
+_TIDINESS_POWER = 5
 
 # A lead is silent where its peaks are under this share of its usual beats and near its noise.
 _SILENT = 0.2
-_NO_CONTRAST = 3.5
 
 
-def find(recording: Recording, *, span_s: float = SPAN_S) -> IntArray:
+def find(recording: Recording, *, span_s: float | None = None) -> IntArray:
     """Return the sample number of each beat, from whichever leads are good at the time."""
     fs = recording.fs
     bank = filters.design(fs)
     second = round(bank.rate) * bank.factor
     finder = _Finder(bank.rate, len(recording.leads))
-    found, latest = [np.empty(0, dtype=np.int64)], -np.inf
-    for span in recording.spans(margin_s=_MARGIN_S, length_s=span_s):
+    found: list[IntArray] = [np.empty(0, dtype=np.int64)]
+    latest = -np.inf
+    for span in recording.spans(margin_s=_MARGIN_S, length_s=span_s or _span_s(recording)):
         # Every span is cut into the same blocks.
         skip = -span.offset % second
         signal = span.signal[skip:]
@@ -47,6 +50,13 @@ def find(recording: Recording, *, span_s: float = SPAN_S) -> IntArray:
     return np.concatenate(found)
 
 
+def _span_s(recording: Recording) -> float:
+    """Return a length that cuts the recording evenly, so that no span is short of examples."""
+    shortest, longest = _SPAN_RANGE_S
+    most = min(max(_SPAN_SAMPLES / recording.fs / len(recording.leads), shortest), longest)
+    return recording.duration / (recording.duration // most + 1) + 1
+
+
 class _Finder:
     """Finds the beats of one span after another, and remembers what they have looked like."""
 
@@ -57,7 +67,7 @@ class _Finder:
 
     def marks(self, traces: Traces, by_lead: list[Levels]) -> FloatArray:
         """Return the marks in `traces`, in fractions of its samples."""
-        leads = self._leads_to_mark(traces.weights)
+        leads = self._leads_to_mark(traces.weights, by_lead)
         places, doubt = threshold.pick(traces)
         if not len(places):
             return np.empty(0)
@@ -76,11 +86,11 @@ class _Finder:
             found = first[np.searchsorted(places, kept).clip(max=len(places) - 1)]
             found[new] = marks.mark(traces, leads, kept[new], self.families, False)[0]
         else:
-            found = first
-        silent = self._silence(traces, by_lead, blocks[trust > _TIDY**_TIDINESS_POWER])
-        return found[~silent[found.astype(np.int64) // traces.block]]
+            found, kept = first, places
+        silent = self._silence(traces, by_lead, blocks[trust > 0.5])
+        return found[~silent[kept // traces.block]]
 
-    def _leads_to_mark(self, weights: FloatArray) -> IntArray:
+    def _leads_to_mark(self, weights: FloatArray, by_lead: list[Levels]) -> IntArray:
         """Return a lead for each block: the first good one, for as long as it can be read."""
         if len(weights) == 1:
             return np.zeros(weights.shape[1], dtype=np.int64)
@@ -89,7 +99,9 @@ class _Finder:
         first_good = int(np.argmax(overall > 0.2))
         if self.home is None or first_good < self.home or overall[self.home] < 0.08:
             self.home = first_good
-        readable = weights[self.home] > 0.02 * weights.max(axis=0)
+        near, _, noise, _ = by_lead[self.home]
+        least = np.where(near > CLEAR * noise, 0.02, 0.3)
+        readable = weights[self.home] > least * weights.max(axis=0)
         return np.where(readable, self.home, weights.argmax(axis=0))
 
     def _silence(self, traces: Traces, by_lead: list[Levels], trusted: IntArray) -> BoolArray:
@@ -97,22 +109,31 @@ class _Finder:
         _, level, noise, _ = np.array(by_lead).transpose(1, 0, 2)
         if len(trusted):
             self.usual = level[:, trusted].min(axis=1, keepdims=True)
-        quiet = (level < _SILENT * self.usual) & (level < _NO_CONTRAST * noise)
-        silent: BoolArray = (quiet | (traces.weights < 1e-4)).all(axis=0)
+        faint, unused = level < _SILENT * self.usual, traces.weights < 1e-4
+        blank = level < CLEAR * noise
+        # At the edge of a pause, the tail of the last beat lends the noise some contrast.
+        blank[:, 1:-1] |= blank[:, 2:] | blank[:, :-2]
+        silent: BoolArray = ((faint & blank) | unused).all(axis=0)
         return silent
 
 
+@kernel
 def _trust(likeness: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return how far each beat can serve as an example, and how tidy its neighbourhood is.
 
     Artefacts can resemble each other, but they keep company with beats that resemble nothing.
     """
-    own = np.where(likeness > 0, 1 / (1 + ((1 - likeness**2) / _MISFIT) ** 2), 0)
-    sums = np.r_[0, np.cumsum(own, dtype=float)]
-    width = min(_NEIGHBOURS, len(own))
-    starts = (np.arange(len(own)) - width // 2).clip(0, len(own) - width)
-    tidiness = (sums[starts + width] - sums[starts]) / width
-    return own * tidiness**_TIDINESS_POWER, tidiness
+    n, width = len(likeness), min(_NEIGHBOURS, len(likeness))
+    sums, trust, tidiness = np.zeros(n + 1), np.zeros(n), np.empty(n)
+    for i in range(n):
+        if likeness[i] > 0:
+            trust[i] = 1 / (1 + ((1 - likeness[i] ** 2) / _MISFIT) ** 2)
+        sums[i + 1] = sums[i] + trust[i]
+    for i in range(n):
+        start = min(max(i - width // 2, 0), n - width)
+        tidiness[i] = (sums[start + width] - sums[start]) / width
+        trust[i] *= tidiness[i] ** _TIDINESS_POWER
+    return trust, tidiness
 
 
 def _settle(places: FloatArray, n_samples: int, dead: IntArray, fs: float) -> IntArray:

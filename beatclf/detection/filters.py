@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from beatclf.arrays import FloatArray, IntArray, kernel
+from beatclf.detection.compiled import inner
 
 _LOWEST_RATE_HZ = 110.0
 _MAINS_HZ = (50.0, 60.0)
@@ -23,16 +24,16 @@ _SPIKE = 3.0
 
 @dataclass(frozen=True)
 class Filters:
-    """The filters for one sampling rate. `qrs` and `shape` apply to a lead's `slope`.
+    """The filters for one sampling rate.
 
+    The rows of `taps` take a lead's slope to its shape, take it to the QRS band, and smooth the
+    square of that.
     `hum` is a matrix that continues the mains hum in the last samples of a slope beyond its end.
     """
 
     factor: int
     rate: float
-    qrs: FloatArray
-    shape: FloatArray
-    smooth: FloatArray
+    taps: FloatArray
     hum: FloatArray
 
 
@@ -42,15 +43,12 @@ def design(fs: float) -> Filters:
     factor = max(int(fs / _LOWEST_RATE_HZ), 1)
     rate = fs / factor
     half = _SMOOTH_S * rate / 2
-    window = np.cos(np.arange(1 - np.ceil(half), np.ceil(half)) / half * np.pi / 2)
-    return Filters(
-        factor,
-        rate,
-        _band_pass(_QRS_BAND, _QRS_S, rate),
-        _band_pass(_SHAPE_BAND, _SHAPE_S, rate),
-        (window / window.sum()).astype(np.float32),
-        _hum_predictor(rate),
-    )
+    window = np.cos(np.arange(1 - round(half), round(half)) / half * np.pi / 2)
+    shape, qrs = _band_pass(_SHAPE_BAND, _SHAPE_S, rate), _band_pass(_QRS_BAND, _QRS_S, rate)
+    taps = np.zeros((3, (len(shape) + 7) // 8 * 8), dtype=np.float32)
+    for row, values in zip(taps, (shape, qrs, window / window.sum()), strict=True):
+        row[len(row) // 2 - (len(values) + 1) // 2 :][: len(values)] = values
+    return Filters(factor, rate, taps, _hum_predictor(rate))
 
 
 def _band_pass(gains: dict[int, float], length_s: float, rate: float) -> FloatArray:
@@ -142,31 +140,53 @@ def flatten_spikes(slopes: FloatArray) -> None:
                     x[i + 2] = x[i + 3] = x[i + 4] = (x[i + 2] + x[i + 3] + x[i + 4]) / 3
 
 
-@kernel
+@inner
 def correlate(signal: FloatArray, taps: FloatArray, out: FloatArray) -> None:
     """Slide `taps` along `signal`, which reaches `len(taps) - 1` samples further than `out`."""
-    chunk = 1024
-    for start in range(0, len(out), chunk):
-        part = out[start : start + chunk]
-        for i in range(len(part)):
-            part[i] = 0
-        whole = len(taps) // 8 * 8
-        for k in range(0, whole, 8):
-            a, b, c, d = taps[k], taps[k + 1], taps[k + 2], taps[k + 3]
-            e, f, g, h = taps[k + 4], taps[k + 5], taps[k + 6], taps[k + 7]
-            x = signal[start + k :]
-            for i in range(len(part)):
-                near = a * x[i] + b * x[i + 1] + c * x[i + 2] + d * x[i + 3]
-                part[i] += near + e * x[i + 4] + f * x[i + 5] + g * x[i + 6] + h * x[i + 7]
-        for k in range(whole, len(taps)):
-            a, x = taps[k], signal[start + k :]
-            for i in range(len(part)):
-                part[i] += a * x[i]
+    for i in range(len(out)):
+        out[i] = 0
+    whole = len(taps) // 8 * 8
+    for k in range(0, whole, 8):
+        a, b, c, d = taps[k], taps[k + 1], taps[k + 2], taps[k + 3]
+        e, f, g, h = taps[k + 4], taps[k + 5], taps[k + 6], taps[k + 7]
+        x = signal[k:]
+        for i in range(len(out)):
+            near = a * x[i] + b * x[i + 1] + c * x[i + 2] + d * x[i + 3]
+            out[i] += near + e * x[i + 4] + f * x[i + 5] + g * x[i + 6] + h * x[i + 7]
+    for k in range(whole, len(taps)):
+        a, x = taps[k], signal[k:]
+        for i in range(len(out)):
+            out[i] += a * x[i]
 
 
-def apply(taps: FloatArray, signal: FloatArray, out: FloatArray) -> None:
-    """Filter a padded `signal` into `out` without delay. The ends, which it cannot reach, are 0."""
-    first = (len(taps) - 1) // 2
-    last = first + len(signal) - len(taps) + 1
-    out[:first] = out[last:] = 0
-    correlate(signal, taps, out[first:last])
+@kernel
+def apply(slopes: FloatArray, taps: FloatArray, shape: FloatArray, energy: FloatArray) -> None:
+    """Write the `shape` and the QRS `energy` of padded `slopes`, a cacheful at a time.
+
+    The ends, which the filters cannot reach, are zero.
+    """
+    n, width, chunk = len(slopes), taps.shape[1], 1024
+    shape[:width] = energy[:width] = shape[n - width :] = energy[n - width :] = 0
+    band = np.empty(chunk + width, np.float32)
+    for start in range(width, n - width, chunk):
+        stop = min(start + chunk, n - width)
+        _centred(slopes, start, taps[0], shape[start:stop])
+        squares = band[: stop - start + width]
+        _centred(slopes, start - width // 2, taps[1], squares)
+        for i in range(len(squares)):
+            squares[i] *= squares[i]
+        _centred(squares, width // 2, taps[2], energy[start:stop])
+
+
+@inner
+def _centred(signal: FloatArray, start: int, taps: FloatArray, out: FloatArray) -> None:
+    """Filter from `start` on with a row of `Filters.taps`, leaving out the zeros that it can."""
+    first = 0
+    while taps[first] == 0:
+        first += 1
+    last = len(taps)
+    while taps[last - 1] == 0:
+        last -= 1
+    length = (last - first + 7) // 8 * 8
+    first = min(first, len(taps) - length)
+    correlate(signal[start + first - len(taps) // 2 + 1 :], taps[first : first + length], out)

@@ -11,6 +11,8 @@ from beatclf.arrays import BoolArray, FloatArray, kernel
 _INTERVAL, _VOTE, _PAUSE = 3, 7, 15
 # The least noise believed, as a share of the beats' height.
 _QUIETEST = 0.004
+# Under this, squares and their inverses leave the range of float32.
+_NOTHING = 1e-14
 
 
 @kernel
@@ -80,7 +82,7 @@ def measure(energy: FloatArray, block: int, live: BoolArray) -> Levels:
     Closings and medians keep an edge where it is, so a jump in amplitude needs no learning time.
     """
     tops, floors = block_levels(energy, block)
-    live = live & (tops > 0)
+    live = live & (tops > _NOTHING)
     if not live.any():
         return Levels(*np.ones((4, len(live)), dtype=np.float32))
     tops, floors = tops[live], floors[live]

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray, kernel
+from beatclf.arrays import FloatArray, IntArray
+from beatclf.detection.compiled import inner, lean
 from beatclf.detection.traces import Traces
 
 _SLOTS = 12
@@ -16,14 +17,17 @@ _WINDOW_S = 0.2
 _REACH_S = 0.075
 # A deflection is a rival for the mark from this share of the tallest.
 _RIVAL = 0.6
+_MOST_RIVALS = 4
 # A family gives up its deflection once another is this much taller.
 _OUTGROWN = 1.35
 # A beat joins a family that it correlates with this well, if their sizes are within this ratio.
 _ALIKE = 0.925
-_SIZE_RATIO = 1.35
+_SIZE_RATIO = 1.25
 # A new family still takes its deflection from one that it correlates with this well.
 _RELATED = 0.7
+# A family's shape is the mean of about this many beats, leaving out those that just repeat it.
 _MEMORY = 16
+_NOTHING_NEW = 0.985
 
 
 class Families(NamedTuple):
@@ -39,7 +43,6 @@ def no_families(rate: float) -> Families:
     return Families(np.zeros((_SLOTS, width), np.float32), *np.zeros((2, _SLOTS), np.float32))
 
 
-@kernel
 def mark(
     traces: Traces, leads: IntArray, places: IntArray, families: Families, learn: bool
 ) -> tuple[FloatArray, IntArray, FloatArray]:
@@ -47,16 +50,42 @@ def mark(
 
     `leads` is the lead to mark in each block. A beat that founds a family has a correlation of 0.
     """
+    n = len(places)
+    results = np.empty(n), np.zeros(n, np.int64), np.zeros(n, np.float32)
+    norms, heights = np.empty((2, _MOST_RIVALS), np.float32)
+    windows = np.empty((_MOST_RIVALS, families.shapes.shape[1]), np.float32)
+    scratch = np.arange(_SLOTS), np.empty(_MOST_RIVALS), norms, heights, windows
+    reach = round(_REACH_S * traces.rate)
+    _mark(
+        traces.shapes,
+        leads[places // traces.block],
+        places,
+        reach,
+        families,
+        learn,
+        scratch,
+        results,
+    )
+    return results
+
+
+@lean
+def _mark(
+    shapes: FloatArray,
+    leads: IntArray,
+    places: IntArray,
+    reach: int,
+    families: Families,
+    learn: bool,
+    scratch: tuple[IntArray, FloatArray, FloatArray, FloatArray, FloatArray],
+    results: tuple[FloatArray, IntArray, FloatArray],
+) -> None:
     forms, sizes, counts = families
-    n, width = len(places), forms.shape[1]
-    reach = int(_REACH_S * traces.rate + 0.5)
-    marks, family, likeness = np.empty(n), np.zeros(n, np.int64), np.zeros(n, np.float32)
-    names = np.arange(_SLOTS)
-    rivals, norms = np.empty(4), np.empty(4, np.float32)
-    heights, windows = np.empty(4, np.float32), np.empty((4, width), np.float32)
-    latest, founded = 0, _SLOTS
-    for beat in range(n):
-        shape = traces.shapes[leads[places[beat] // traces.block]]
+    names, rivals, norms, heights, windows = scratch
+    marks, family, likeness = results
+    width, latest, founded = forms.shape[1], 0, _SLOTS
+    for beat in range(len(places)):
+        shape = shapes[leads[beat]]
         n_rivals = _deflections(shape, places[beat] - reach, 2 * reach + 1, rivals, heights)
         for r in range(n_rivals):
             norms[r] = cut(shape, rivals[r], windows[r])
@@ -89,16 +118,18 @@ def mark(
             counts[slot], names[slot] = 0, founded
             founded += 1
         family[beat] = names[slot]
+        if joins and counts[slot] > _MEMORY - 1 and match > _NOTHING_NEW:
+            sizes[slot] += (norms[chosen] - sizes[slot]) / _MEMORY
+            continue
         counts[slot] = min(counts[slot] + 1, _MEMORY)
         sizes[slot] += (norms[chosen] - sizes[slot]) / counts[slot]
         _blend(forms[slot], windows[chosen], 1 / counts[slot], norms[chosen])
         for i in range(width // 2 - reach, width // 2 + reach if chosen else 0):
             if abs(forms[slot, i]) > _OUTGROWN * abs(forms[slot, width // 2]):
                 counts[slot] = 0
-    return marks, family, likeness
 
 
-@kernel
+@inner
 def _deflections(shape: FloatArray, start: int, n: int, at: FloatArray, heights: FloatArray) -> int:
     """Write the place and height of the tallest deflection, then of its rivals; return how many."""
     x = shape[start - 1 :]
@@ -122,7 +153,7 @@ def _deflections(shape: FloatArray, start: int, n: int, at: FloatArray, heights:
     return max(count, 1)
 
 
-@kernel
+@inner
 def cut(shape: FloatArray, centre: float, out: FloatArray) -> float:
     """Write the samples around `centre`, which may lie between two, and return their length."""
     nearest = int(centre + 0.5)
@@ -137,7 +168,7 @@ def cut(shape: FloatArray, centre: float, out: FloatArray) -> float:
     return np.sqrt(squares)
 
 
-@kernel
+@inner
 def _blend(form: FloatArray, window: FloatArray, share: float, norm: float) -> None:
     old, new = np.float32(1 - share), np.float32(share / norm)
     squares = np.float32(0)

@@ -6,43 +6,53 @@ import numpy as np
 
 from beatclf.arrays import BoolArray, FloatArray, IntArray, kernel
 from beatclf.detection import templates
+from beatclf.detection.compiled import inner
 from beatclf.detection.route import BIN, BINS, CERTAIN, Candidates
-from beatclf.detection.threshold import OVERHANG_S, REFRACTORY_S
-from beatclf.detection.traces import Traces, sharpness
+from beatclf.detection.threshold import OVERHANG_S, REFRACTORY_S, surprise
+from beatclf.detection.traces import CLEAR, Traces, sharpness
 
 _TILE_BLOCKS = 3
 
 # Beats count as context up to this far away, and half as much at this distance.
 _CONTEXT_S = 100.0
-_HALF_WEIGHT_S = 25.0
+_HALF_WEIGHT_S = 60.0
 # The families looked for: at most so many, each with this share of the commonest one's weight.
 _MOST_FAMILIES = 4
-_RAREST = 0.008
+_RAREST = 0.01
+# What the fit to a family loses for each unit of log by which it is rarer than the commonest.
+_RARITY = 0.16
+# Intervals of less weight than this give way to this density for any everyday interval,
+# but not in mere noise, where no rhythm should be made up.
+_FEW = 0.1
+_EVERYDAY = 0.4
 # Beats with less trust than this, within this distance, are clutter.
-_STRAY = 0.15
-_CLUTTER_S = 5.5
+_STRAY = 0.14
+_CLUTTER_S = 6.0
 
 # A candidate is a peak of energy of this share of the usual height, or of fit of this much.
-_LEAST_HEIGHT = 0.04
-_LEAST_FIT = 0.7
+_LEAST_HEIGHT = 0.065
+_LEAST_FIT = 1.3
 _SAME_PEAK_S = 0.04
-# A peak gains nothing from being taller than this many times the usual height.
-_TALL = 1.1
+# The frequency of a QRS complex, for want of a template to measure.
+_QRS_HZ = 13
 
 # A candidate's log odds are a weighted sum of: the logs of its height over the beats' and over
-# the noise, how far it is fainter than _FAINT, the same times how far it is slower than a QRS,
-# its fit to a template, the energy just before it, and the clutter around it.
-_BIAS = 0.6
-_HEIGHT = 1.5
+# the noise, how far it is fainter than _FAINT, the same times how far it is blunter than the
+# usual beat, its surprise, its fit to a template, the energy just before it, and the clutter.
+_HEIGHT = 2.4
 _CONTRAST = 3.4
-_FAINTNESS = 1.8
-_FAINT = 0.2
-_BLUNTNESS = 3.0
-_QRS_HZ = 12.0
-_FIT = 12.0
-_PRECEDED = 2.1
-_CLUTTER = 1.2
+_FAINTNESS = 1.5
+_FAINT = 0.32
+_BLUNTNESS = 9.0
+_BLUNT = 0.3
+_SURPRISE = 2.0
+_FIT = 15.0
+_PRECEDED = 1.4
+_CLUTTER = 0.7
 _HOPELESS = 5.0
+# Amid clutter surprise and the odds are shrunk, which leaves more to the rhythm.
+_WARY = 2.6
+_CAUTION = 0.8
 
 
 class Beats(NamedTuple):
@@ -51,6 +61,17 @@ class Beats(NamedTuple):
     places: IntArray
     family: IntArray
     trust: FloatArray
+
+
+class _Tile(NamedTuple):
+    """Samples [start, stop), their `fit` with a margin, and what the usual beat is like."""
+
+    start: int
+    stop: int
+    fit: FloatArray
+    usual: float
+    keenness: float
+    clutter: float
 
 
 @kernel
@@ -67,22 +88,27 @@ def candidates(
         most += block * doubt[b]
     places, rhythm = np.empty(most, np.int64), np.empty(most, np.int64)
     scores, curvatures, sizes = np.empty(most), np.empty(most), np.empty(most)
-    densities = np.zeros((n_blocks + 1, BINS), np.float32)
-    found = Candidates(places, scores, curvatures, sizes, rhythm, densities)
+    surprises = np.empty(most)
+    densities = np.empty((most // block + 1, BINS), np.float32)
+    densities[0] = 0
+    commonest = np.empty(len(densities))
+    commonest[0] = np.inf
+    found = Candidates(places, scores, curvatures, sizes, surprises, rhythm, densities, commonest)
     bins = np.zeros(len(beats.places), np.int64)
     for i in range(1, len(bins)):
         bins[i] = max(
             np.log((beats.places[i] - beats.places[i - 1]) / rate / REFRACTORY_S) / BIN, 0
         )
     overhang = int(OVERHANG_S * rate)
-    count = beat = b = row = 0
+    beat = b = row = 0
+    count = len(places[:0])  # a literal 0 would have numba compile _score twice
     while b < n_blocks:
         end, before = b + 1, count
         while doubt[b] and end < min(n_blocks, b + _TILE_BLOCKS) and doubt[end]:
             end += 1
         while beat < len(beats.places) and beats.places[beat] < end * block:
             if not doubt[b]:
-                places[count], scores[count] = beats.places[beat], CERTAIN
+                places[count], scores[count], surprises[count] = beats.places[beat], CERTAIN, 0
                 if doubt[max(b - 1, 0)] or doubt[min(end, n_blocks - 1)]:
                     shape = sharpness(traces.shapes, traces.gains[:, b], places[count], rate)
                 else:
@@ -93,35 +119,43 @@ def candidates(
         start = max(b * block, block - overhang)
         stop = min(end * block, (n_blocks - 1) * block + overhang)
         if doubt[b] and start < stop:
-            row = b
-            chosen, clutter = _context(beats, bins, start, stop, rate, len(heights), densities[b])
-            usual = heights[chosen[0]] if len(chosen) else np.inf
+            row += 1
+            middle = (start + stop) // 2
+            chosen, priors, clutter = _context(
+                traces, beats, bins, middle, len(heights), densities[row]
+            )
+            commonest[row] = REFRACTORY_S * np.exp(BIN * (_greatest(densities[row]) + 0.5))
+            usual, keenness = np.inf, 2 * np.log(_QRS_HZ)
+            if len(chosen):
+                form = forms[chosen[0]]
+                shape = sharpness(form, traces.gains[:, b], form.shape[1] // 2, rate)
+                usual, keenness = heights[chosen[0]], shape[0] - shape[1]
             reach = int(_SAME_PEAK_S * rate + 0.5)
-            fit = templates.fit(traces, start - reach, stop + reach, forms, chosen)
-            count = _score(traces, start, stop, fit, usual, clutter, found, count)
+            fit = templates.fit(traces, start - reach, stop + reach, forms, chosen, priors)
+            tile = _Tile(start, stop, fit, usual, keenness, clutter)
+            count = _score(traces, beats.places, tile, found, count)
         rhythm[before:count] = row
         b = end
-    return Candidates(places[:count], scores, curvatures, sizes, rhythm, densities)
+    return Candidates(
+        places[:count], scores, curvatures, sizes, surprises, rhythm, densities, commonest
+    )
 
 
 @kernel
 def _context(
-    beats: Beats,
-    bins: IntArray,
-    start: int,
-    stop: int,
-    rate: float,
-    n_families: int,
-    density: FloatArray,
-) -> tuple[IntArray, float]:
-    """Return the families and the clutter near a tile, and write the `density` of its intervals."""
+    traces: Traces, beats: Beats, bins: IntArray, at: int, n_families: int, density: FloatArray
+) -> tuple[IntArray, FloatArray, float]:
+    """Return the families near sample `at`, their priors, and the clutter there.
+
+    The `density` of the intervals nearby is written, from the `bins` that they fall in.
+    """
     places, family, trust = beats
-    support, counts = np.zeros(n_families), np.zeros(BINS + 6)
-    clutter, total = 0.0, 0.3
-    for i in range(len(places)):
-        distance = abs(places[i] - (start + stop) / 2) / rate
-        if distance > _CONTEXT_S:
-            continue
+    rate, b = traces.rate, at // traces.block
+    clear = traces.level[b] > CLEAR * traces.noise[b]
+    support, counts = np.zeros(n_families, np.float32), np.zeros(BINS + 6)
+    clutter, total, reach = 0.0, _FEW, int(_CONTEXT_S * rate)
+    for i in range(_count_before(places, at - reach), _count_before(places, at + reach)):
+        distance = abs(places[i] - at) / rate
         if distance < _CLUTTER_S and trust[i] < _STRAY:
             clutter += (1 - distance / _CLUTTER_S) / _CLUTTER_S
         weight = 1 / (1 + (distance / _HALF_WEIGHT_S) ** 2)
@@ -133,33 +167,44 @@ def _context(
     for k in range(BINS):
         near = 8 * counts[k + 3] + 6 * (counts[k + 2] + counts[k + 4])
         far = 3 * (counts[k + 1] + counts[k + 5]) + counts[k] + counts[k + 6]
-        density[k] = (near + far) / (28 * total * BIN)
-    chosen = np.empty(_MOST_FAMILIES, np.int64)
-    count, least = 0, 1e-5
+        everyday = np.log(0.45 / REFRACTORY_S) < BIN * k < np.log(1.5 / REFRACTORY_S)
+        density[k] = ((near + far) / (28 * BIN) + _FEW * _EVERYDAY * everyday * clear) / total
+    chosen, priors = np.empty(_MOST_FAMILIES, np.int64), np.empty(_MOST_FAMILIES)
+    count, most = 0, 1e-3
     while count < _MOST_FAMILIES:
-        best = 0
-        for f in range(n_families):
-            best = f if support[f] > support[best] else best
-        if support[best] <= least:
+        best = _greatest(support)
+        most = max(most, support[best])
+        if support[best] <= _RAREST * most:
             break
-        least = max(least, _RAREST * support[best])
+        priors[count] = _RARITY * np.log(support[best] / most)
         chosen[count], support[best] = best, 0
         count += 1
-    return chosen[:count], clutter
+    return chosen[:count], priors, clutter
 
 
-@kernel
-def _score(
-    traces: Traces,
-    start: int,
-    stop: int,
-    fit: FloatArray,
-    usual: float,
-    clutter: float,
-    found: Candidates,
-    count: int,
-) -> int:
-    """Add the candidates in [start, stop) to the `count` that are `found`; return the new count."""
+@inner
+def _count_before(places: IntArray, at: int) -> int:
+    low, high = 0, len(places)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if places[middle] < at else (low, middle)
+    return low
+
+
+@inner
+def _greatest(values: FloatArray) -> int:
+    """Return the index of the last of the greatest values."""
+    best, most = 0, values[0]
+    for i in range(len(values)):
+        if values[i] >= most:
+            best, most = i, values[i]
+    return best
+
+
+@inner
+def _score(traces: Traces, beats: IntArray, tile: _Tile, found: Candidates, count: int) -> int:
+    """Add the candidates in `tile` to the `count` that are `found`, and return the new count."""
+    start, stop, fit, usual, keenness, clutter = tile
     energy, block, rate = traces.energy, traces.block, traces.rate
     reach = (len(fit) - (stop - start)) // 2
     for at in range(start, stop):
@@ -168,8 +213,8 @@ def _score(
         if not (peak or (fit[k] > _LEAST_FIT and fit[k] >= fit[k - 1] and fit[k] > fit[k + 1])):
             continue
         b, height = at // block, np.sqrt(energy[at]) + 1e-30
-        level = min(traces.level[b], _TALL * usual)
-        if height < _LEAST_HEIGHT * level:
+        level = min(traces.level[b], usual)
+        if height < _LEAST_HEIGHT * level * max(traces.fade[b], 0.5):
             continue
         best = fit[k]
         for j in range(k - reach, k + reach + 1):
@@ -179,19 +224,23 @@ def _score(
         relative = min(np.log(height / level), 0)
         faintness = max(np.log(_FAINT) - relative, 0)
         score = _HEIGHT * relative - _FAINTNESS * faintness + _FIT * best
-        score += _CONTRAST * np.log(min(height, _TALL * usual) / traces.noise[b])
-        score -= _BIAS + _CLUTTER * clutter
+        # A peak gains nothing from being taller than the usual beat: artefacts often are.
+        score += _CONTRAST * np.log(min(height, usual) / traces.noise[b])
+        score -= _CLUTTER * clutter
         if score < -_HOPELESS:
             continue
         curvature, size = sharpness(traces.shapes, traces.gains[:, b], at, rate)
-        score -= _BLUNTNESS * faintness * max(2 * np.log(_QRS_HZ) - (curvature - size), 0)
+        score -= _BLUNTNESS * faintness * max(keenness - (curvature - size) - _BLUNT, 0)
+        earlier_beats = _count_before(beats, at - int(0.17 * rate))
+        found.surprises[count] = surprise(traces, beats[:earlier_beats], at) / (1 + _WARY * clutter)
+        score += _SURPRISE * found.surprises[count]
         if peak:
             # The T wave of a wide beat can be as strong as the beat, but comes second.
             earlier = np.float32(0)
             for j in range(at - int(0.28 * rate), at - int(0.14 * rate)):
                 earlier = max(earlier, energy[j])
             score -= _PRECEDED * min(earlier / energy[at], 1)
-        found.places[count], found.scores[count] = at, score
+        found.places[count], found.scores[count] = at, score / (1 + _CAUTION * clutter)
         found.curvatures[count], found.sizes[count] = curvature, size
         count += 1
     return count

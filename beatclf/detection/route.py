@@ -15,41 +15,47 @@ CERTAIN = 1000.0
 
 # An interval's density is the sum of three: that of the intervals nearby, a bump around the
 # interval before it, and a floor that lets any interval be, though the shortest less readily.
-_STEADY = 1.5
-_STEADY_WIDTH = 0.1
-_ANY = 0.076
-_SHORT_S = 0.56
+_STEADY = 1.8
+_STEADY_WIDTH = 0.09
+_ANY = 0.086
+_SHORT_S = 0.48
 _PAUSE_COST = 3.5
+# The floor is lower for an interval that could hold two of the commonest.
+_DOUBLE = 1.6
+_DOUBLE_SHARE = 0.25
 
 # What it costs to follow a beat with a blunter one, which may be its T wave: for each unit of log
 # curvature beyond a margin, and fading out by an interval. The same for a smaller one before it.
-_T_COST = 7.1
-_T_MARGIN = 0.2
-_T_WAVE_S = 0.39
-_P_COST = 7.0
-_P_MARGIN = 0.2
-_P_WAVE_S = 0.32
-_FADE_S = 0.09
+_T_COST = 7.8
+_T_MARGIN = 0.11
+_T_WAVE_S = 0.37
+_P_COST = 9.5
+_P_MARGIN = 0.23
+_P_WAVE_S = 0.33
+_FADE_S = 0.13
 
 
 class Candidates(NamedTuple):
     """Possible beats in order, with their log odds and the logs of their curvature and size.
 
-    `rhythm` is each one's row of `densities`, which holds the density of the intervals nearby.
+    `surprises` says, from 0 to 1, that one is no T wave. `rhythm` is each one's row of `densities`,
+    the density of the intervals nearby, and of `commonest`, the commonest of them in seconds.
     """
 
     places: IntArray
     scores: FloatArray
     curvatures: FloatArray
     sizes: FloatArray
+    surprises: FloatArray
     rhythm: IntArray
     densities: FloatArray
+    commonest: FloatArray
 
 
 @kernel
 def best_route(candidates: Candidates, rate: float) -> IntArray:
     """Return the indices of the candidates that, with the intervals between them, score highest."""
-    places, scores, curvatures, sizes, rhythm, densities = candidates
+    places, scores, curvatures, sizes, surprises, rhythm, densities, commonest = candidates
     n = len(places)
     totals, previous, intervals = np.zeros(n), np.empty(n, np.int64), np.zeros(n)
     longest = REFRACTORY_S * np.exp(BIN * BINS) * rate - 1
@@ -74,8 +80,10 @@ def best_route(candidates: Candidates, rate: float) -> IntArray:
                 continue
             change = 2 * (interval - intervals[j]) / (interval + intervals[j]) / _STEADY_WIDTH
             density = densities[rhythm[i], int(np.log(interval / REFRACTORY_S) / BIN)]
-            density += _STEADY / (1 + change**2) ** 2 + _ANY * min(interval / _SHORT_S, 1) ** 3
-            blunter = max(curvatures[j] - curvatures[i] - _T_MARGIN, 0)
+            share = _DOUBLE_SHARE if interval > _DOUBLE * commonest[rhythm[i]] else 1.0
+            density += _ANY * share * min(interval / _SHORT_S, 1) ** 3
+            density += _STEADY / (1 + change**2) ** 2
+            blunter = max(curvatures[j] - curvatures[i] - _T_MARGIN, 0) * (1 - surprises[i])
             larger = max(sizes[i] - sizes[j] - _P_MARGIN, 0)
             total = totals[j] + np.log(density)
             total -= _T_COST * blunter * min(max((_T_WAVE_S - interval) / _FADE_S, 0), 1)

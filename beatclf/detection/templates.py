@@ -3,18 +3,21 @@
 import numpy as np
 
 from beatclf.arrays import FloatArray, IntArray, kernel
+from beatclf.detection.compiled import inner
 from beatclf.detection.filters import correlate
 from beatclf.detection.marks import cut
 from beatclf.detection.traces import Traces
 
-_HALF_WIDTH_S = 0.148
+_HALF_WIDTH_S = 0.16
 # The whitening filter's length, and the white noise added to keep it from raising empty bands.
-_WHITENER_S = 0.04
-_RIDGE = 0.016
+_WHITENER_S = 0.034
+_RIDGE = 0.006
 # How firmly a beat is expected to have its template's size.
-_SIZE_PRIOR = 0.41
+_SIZE_PRIOR = 0.25
 # The noise that any window is taken to hold, in multiples of the mean nearby.
-_NOISE_PRIOR = 1.08
+_NOISE_PRIOR = 1.4
+# Shrunk templates must fit better by this much, or unconducted P waves would pass for beats.
+_FADED = 0.45
 
 
 @kernel
@@ -68,12 +71,17 @@ def whitener(signal: FloatArray, order: int) -> FloatArray:
 
 @kernel
 def fit(
-    traces: Traces, start: int, stop: int, templates: FloatArray, chosen: IntArray
+    traces: Traces,
+    start: int,
+    stop: int,
+    templates: FloatArray,
+    chosen: IntArray,
+    priors: FloatArray,
 ) -> FloatArray:
     """Return how much the best `chosen` template explains at each sample of [start, stop).
 
     That is the log of a window's whitened energy over what is left with the template taken out.
-    Being a ratio, it is near zero for an artefact of any size.
+    Being a ratio, it is near zero for an artefact of any size. Each template's prior is added.
     """
     n, width, block = stop - start, templates.shape[2], traces.block
     order = int(_WHITENER_S * traces.rate + 0.5)
@@ -82,7 +90,8 @@ def fit(
     energy, ratio = np.empty(n, np.float32), np.empty(n, np.float32)
     template, ones = np.empty(length, np.float32), np.ones(length, np.float32)
     explained = np.zeros((len(chosen), n), np.float32)
-    weights = traces.weights[:, (start + stop) // 2 // block]
+    middle = (start + stop) // 2 // block
+    weights = traces.weights[:, middle]
     # Leads share their noise, so their evidence adds up to less than its sum.
     heaviest = 0.0
     for weight in weights:
@@ -103,6 +112,7 @@ def fit(
             correlate(templates[chosen[k], lead], taps, template)
             own = np.float32(0)
             for i in range(length):
+                template[i] *= traces.fade[middle]
                 own += template[i] * template[i]
             if not (own > 0 and floor > 0):
                 continue
@@ -114,12 +124,13 @@ def fit(
             _add_logs(ratio, weights[lead] / np.sqrt(heaviest), explained[k])
     best = np.zeros(n, np.float32)
     for k in range(len(chosen)):
+        prior = np.float32(priors[k] - _FADED * (1 - traces.fade[middle]))
         for i in range(n):
-            best[i] = max(best[i], explained[k, i])
+            best[i] = max(best[i], explained[k, i] + prior)
     return best
 
 
-@kernel
+@inner
 def _add_logs(values: FloatArray, weight: float, out: FloatArray) -> None:
     """Add `weight` times the log of each value, to within 0.03, from the bits of the float."""
     bits, scale = values.view(np.int32), np.float32(weight * np.log(2) / 2**23)

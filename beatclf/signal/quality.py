@@ -7,6 +7,9 @@ import numpy as np
 from beatclf.arrays import FloatArray, IntArray, kernel
 from beatclf.recording import SPAN_S, Recording
 
+# No unit makes a sample this large: it is a file's stand-in for a missing one.
+LARGEST = 1e14
+
 # A run of one value is dead if it outlasts the quiet between beats at 25 a minute. A shorter one,
 # if it is longer than the clipped tip of a QRS, is judged by the signal around it.
 _FLAT_S = 2.5
@@ -67,13 +70,13 @@ def _dead_edges(samples: FloatArray, shortest: int, flat: int, context: int) -> 
     n = len(samples)
     total = 0.0
     for i in range(n):
-        total += samples[i]
-    complete = np.isfinite(total)
+        total += abs(samples[i])
+    complete = total < LARGEST
     edges = np.empty(2 * (n // shortest + 1) + (0 if complete else n + 1), dtype=np.int64)
     count = 0
     if not complete:
         for i in range(n + 1):
-            if (i < n and not np.isfinite(samples[i])) != (count % 2 == 1):
+            if (i < n and not abs(samples[i]) < LARGEST) != (count % 2 == 1):
                 edges[count] = i
                 count += 1
 
@@ -103,7 +106,7 @@ def _is_stuck(samples: FloatArray, start: int, stop: int, context: int) -> bool:
     count = repeats = 0
     for i in range(max(start - context, 1), min(stop + context, len(samples))):
         change = samples[i] - value
-        if change != 0 and np.isfinite(change):
+        if change != 0 and abs(change) < LARGEST:
             above, below = max(above, change), max(below, -change)
             moved += abs(change)
             count += 1
