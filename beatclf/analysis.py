@@ -131,7 +131,7 @@ def analyze(
     longest_s = max(chosen.strip_s, models["record"].longest_s) if own else chosen.strip_s
     if recording.duration <= longest_s and (own or not is_resting(recording)):
         strip = view_strip(recording, found.beats, found.noisiness)
-        chances = strip and models["record"].chances(strip)
+        chances = None if strip is None else models["record"].chances(strip)
     _warn_of_limits(recording, found)
     verdict, examined = interpret(recording, found, chances, models, chosen)
 

@@ -5,6 +5,7 @@ normal-to-normal, so that no difference is taken across an excluded beat.
 """
 
 from collections.abc import Sequence
+from typing import SupportsFloat
 
 import numpy as np
 
@@ -114,8 +115,8 @@ def cubic(x: FloatArray, y: FloatArray, at: FloatArray) -> FloatArray:
     return y[left] + u * rise + np.where(width < 2.5, u * (1 - u) * bend, 0)
 
 
-def ratio(top: float, bottom: float) -> float:
-    return float(top / bottom) if bottom else np.nan
+def ratio(top: SupportsFloat, bottom: SupportsFloat) -> float:
+    return float(top) / float(bottom) if bottom else np.nan
 
 
 def _by_segment(time: FloatArray, nn: FloatArray) -> dict[str, float]:

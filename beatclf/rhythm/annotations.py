@@ -42,7 +42,7 @@ def to_annotations(
     changed = rhythm != np.r_[[""], rhythm[:-1]][: len(rhythm)]
     vf, unreadable = samples("vf"), samples("unreadable")
     # Marks that fall on one sample keep this order.
-    marks = [
+    marks: list[tuple] = [
         (vf[:, 1], "]", 0, ""),
         (unreadable[unreadable[:, 1] < recording.n_samples, 1], "~", 0, ""),
         (edges[changed], "+", 0, rhythm[changed]),

@@ -172,7 +172,9 @@ def dropped_beats(rr: FloatArray, label: np.ndarray, rules: Rules) -> BoolArray:
     cycle = np.fmin(before, shifted(nn, -2))
     # The beat before must have come on time, or this is the pause after a premature beat.
     on_time = before > 0.8 * np.fmin(shifted(nn, -2), after)
-    resumes = np.abs(np.fmin(after, shifted(nn, 2)) / before - 1) < 0.25
+    # The sinus cycle returns at once, or after one more dropped beat. Breathing eases it back.
+    returning = np.where(after < rules.dropped_ratio * before, after, shifted(nn, 2))
+    resumes = np.abs(returning / before - 1) < 0.25
     return on_time & resumes & (nn >= rules.dropped_ratio * before) & (nn <= 3.3 * cycle)
 
 

@@ -25,7 +25,7 @@ def subtract(stretches: FloatArray, holes: FloatArray) -> FloatArray:
     return union(outside, holes).ravel()[1:-1].reshape(-1, 2)
 
 
-def lengths(stretches: FloatArray) -> FloatArray:
+def lengths(stretches: np.ndarray) -> np.ndarray:
     return stretches[:, 1] - stretches[:, 0]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import BoolArray, FloatArray, runs, within
+from beatclf.arrays import BoolArray, FloatArray, IntArray, runs, within
 from beatclf.features.excerpts import excerpts
 from beatclf.features.moving import window_mean
 from beatclf.models.vf import VfModel
@@ -55,7 +55,7 @@ def screen(
     duration = recording.duration
     vf_chance, noisiness = np.zeros((2, int(np.ceil(duration))))
     seconds = np.flatnonzero(_doubtful(beats, len(noisiness)) | (duration <= rules.strip_s))
-    seconds = seconds[covered(dead, seconds, seconds + 1) < 0.99]
+    seconds = seconds[covered(dead, seconds + 0.0, seconds + 1.0) < 0.99]
     vf_chance[seconds], noisiness[seconds] = model.scan(recording, seconds)
 
     outside = np.array([[-9.0, 0.0], [duration, duration + 9]])
@@ -65,8 +65,10 @@ def screen(
     vf = subtract(_fibrillation(vf_chance, noisiness), union(dead, outside, atrial))
     vf = at_least(vf, min(rules.vf_min_s, 0.9 * duration))
 
+    # A dropped beat is often a small ectopic one that was missed, so it must be the quieter.
+    silent = loudness < np.where(lengths(gaps) >= rules.pause_s, 0.5, 0.2)
     # Between two spikes of noise it is quiet too.
-    silent = (loudness < 0.5) & (noisiness[gaps.astype(int)].mean(axis=1) < 0.35)
+    silent &= noisiness[gaps.astype(int)].mean(axis=1) < 0.35
     # No beat was found in the other gaps, but one could be hiding there: they are no pauses.
     hidden = at_least(gaps[~silent] + [0.25, -0.15], 0.01)
     noise = subtract(_noise(beats, noisiness), gaps[silent])
@@ -142,7 +144,7 @@ def _seconds(chosen: BoolArray) -> FloatArray:
     return runs(chosen).astype(float)
 
 
-def _around(beats: pd.DataFrame, chosen: BoolArray, n_seconds: int, reach: int) -> FloatArray:
+def _around(beats: pd.DataFrame, chosen: BoolArray, n_seconds: int, reach: int) -> IntArray:
     """Count the `chosen` beats within `reach` seconds of each second."""
     time, start = beats["time_s"].to_numpy(float)[chosen], np.arange(n_seconds)
     return np.searchsorted(time, start + reach + 1) - np.searchsorted(time, start - reach)

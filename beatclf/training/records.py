@@ -35,6 +35,9 @@ from beatclf.rhythm.screening import Survey
 # One label says little about more than this, and some features cost the square of the length.
 LONGEST_S = 600.0
 
+USUAL_FAMILIES = ("beats", "timing", "events", "waves", "ivora", "mykoliuk", "assaraf")
+
+_RECORDED = ("folds", "seed", "features", "estimator", "options")
 _LIGHTGBM = {
     "n_estimators": 250,
     "learning_rate": 0.06,
@@ -56,7 +59,7 @@ class Settings:
     folds: int = 5
     seed: int = 0
     fs: float | None = None
-    features: tuple[str, ...] = ("beats", "timing", "events", "waves", "assaraf")
+    features: tuple[str, ...] = USUAL_FAMILIES
     estimator: str = "lightgbm"
     options: dict[str, Any] = field(default_factory=dict)
 
@@ -125,9 +128,6 @@ def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
     }
     save_predictors(model_path, KIND, manifest, {"label": (fit(described), names)})
     return scores.text()
-
-
-_RECORDED = ("folds", "seed", "features", "estimator", "options")
 
 
 def _read(file: Path, settings: Settings) -> _Example | str:

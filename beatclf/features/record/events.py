@@ -26,7 +26,7 @@ def beat_features(strip: Strip) -> Row:
     quiet = _amid_clean(strip)
     for name in "SVFQ":
         chance = strip.column(f"p_{name}")
-        row |= {f"{name}_mean": chance.mean(), f"{name}_share": np.mean(chance > 0.5)}
+        row |= {f"{name}_mean": mean(chance), f"{name}_share": mean(chance > 0.5)}
         row |= _largest(name, chance, 3) | _largest(f"{name}_amid_clean", chance * quiet, 2)
     for name in ("confidence", "similarity", "noise", "p_similarity", "p_amplitude"):
         row |= spread(name, strip.column(name))
@@ -35,7 +35,10 @@ def beat_features(strip: Strip) -> Row:
 
 def timing_features(strip: Strip) -> Row:
     """Describe rate and regularity, over all intervals and over those between clean beats."""
-    row: Row = {"clean_share": strip.clean.mean(), "covered": np.nansum(strip.rr) / strip.duration}
+    row: Row = {
+        "clean_share": mean(strip.clean),
+        "covered": float(np.nansum(strip.rr)) / strip.duration,
+    }
     sound = np.where(strip.clean & np.roll(strip.clean, 1), strip.rr, np.nan)
     for name, rr in (("all", strip.rr), ("clean", sound)):
         relative, step = rr / strip.usual_rr, np.diff(rr)

@@ -72,7 +72,9 @@ class Strip:
     def clean(self) -> BoolArray:
         """The beats that have the template's shape and about its size."""
         gain = np.ptp(self.windows[:, QRS], axis=1) / np.ptp(self.template[QRS])
-        return (self.match >= min(0.85, np.median(self.match))) & (np.abs(np.log(gain)) < 0.7)
+        return (self.match >= np.minimum(0.85, np.median(self.match))) & (
+            np.abs(np.log(gain)) < 0.7
+        )
 
     def column(self, name: str) -> FloatArray:
         return self.beats[name].to_numpy(float)
