@@ -19,7 +19,9 @@ _SHAPE_S = 0.27
 _SMOOTH_S = 0.135
 
 # How much steeper than its surroundings a pulse of two samples must be to pass for a pacing spike.
-_SPIKE = 3.0
+_SPIKE = 4.0
+# Sampled more slowly than this, a narrow R wave looks the same.
+_SPIKE_RATE_HZ = 150.0
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,8 @@ def padded_slope(samples: FloatArray, dead: IntArray, bank: Filters, out: FloatA
     stop = start + len(samples) // bank.factor
     out[:start] = out[stop:] = 0
     slope(samples, bank.factor, dead, out[start:stop])
-    flatten_spikes(out)
+    if bank.rate * bank.factor >= _SPIKE_RATE_HZ:
+        flatten_spikes(out)
     if stop - start > known:
         out[start + 1 - ahead : start + 1] = (bank.hum @ out[start + known : start : -1])[::-1]
         out[stop : stop + ahead] = bank.hum @ out[stop - known : stop]

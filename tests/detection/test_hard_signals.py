@@ -97,6 +97,12 @@ def test_like_beats_are_marked_on_the_same_deflection_when_r_and_s_are_level(sim
     assert np.ptp(peaks[1:-1] - case.truth[1:-1]) <= 0.01 * case.fs
 
 
+def test_r_waves_one_or_two_samples_wide_at_100_hz_are_not_taken_for_spikes(simulated):
+    case = simulated(60, 1000, ("V5",), qrs_scale=0.6)
+    peaks = detect((case.lead / 4 + 2 * bumps(case, 0, 0.004))[::10], 100)
+    assert case.errors(10 * peaks) == NONE
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_mark_is_on_the_main_deflection_whatever_its_sign(real, sign):
     case = real("115", 20)
