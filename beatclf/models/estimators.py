@@ -243,6 +243,8 @@ def load(content: bytes) -> Predictor:
     from beatclf.models.trees import BoostedTrees
 
     classes, _, trees = content.decode().partition("\n")
+    if not all(number.isdecimal() and len(number) < 5 for number in classes.split()):
+        raise ValueError("its class numbers cannot be read")
     return BoostedTrees(trees, np.array(classes.split(), int))
 
 

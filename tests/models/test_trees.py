@@ -24,3 +24,9 @@ def test_trees_that_point_out_of_bounds_are_refused(field):
     content = estimators.fit("lightgbm", *toy((0, 1))).content
     with pytest.raises(ValueError, match="trees"):
         estimators.load(re.sub(field + rb"-?\d+", field + b"99", content))
+
+
+@pytest.mark.parametrize("prefix", [b"9" * 30, b"-"])
+def test_an_absurd_class_number_is_refused(prefix):
+    with pytest.raises(ValueError, match="class numbers"):
+        estimators.load(prefix + estimators.fit("lightgbm", *toy((0, 1))).content)
