@@ -154,7 +154,7 @@ def _hourly(
     af = covered(of_kind(episodes, "af"), starts, ends)
     kinds, onsets = episodes["kind"].to_numpy(), episodes["start_s"].to_numpy(float)
     events = {kind: np.histogram(onsets[kinds == kind], edges)[0] for kind in _COUNTED_HOURLY}
-    bounds = np.searchsorted(beats["time_s"].to_numpy(float), edges).tolist()
+    bounds = beats["time_s"].to_numpy(float).searchsorted(edges)
     label, rr = labels_of(beats), beats["rr_s"].to_numpy(float)
     rows = []
     for hour, (start, end) in enumerate(zip(starts, ends, strict=True)):

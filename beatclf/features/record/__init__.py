@@ -9,6 +9,7 @@ from beatclf.features.record.assaraf import assaraf_features
 from beatclf.features.record.events import beat_features, event_features, timing_features
 from beatclf.features.record.ivora import ivora_features
 from beatclf.features.record.mykoliuk import mykoliuk_features, mykoliuk_transforms
+from beatclf.features.record.samples import signal_features
 from beatclf.features.record.strip import Row, Strip
 from beatclf.features.record.waves import wave_features
 
@@ -21,6 +22,7 @@ FAMILIES: dict[str, Callable[[Strip], Row]] = {
     "mykoliuk": mykoliuk_features,
     "mykoliuk-transforms": mykoliuk_transforms,
     "assaraf": assaraf_features,
+    "signal": signal_features,
 }
 
 
