@@ -42,10 +42,14 @@ def assign_names(
 
 
 def _telling_names(group: Sequence[Path]) -> dict[Path, str]:
-    """Name files of one stem by the folders they do not share, and if need be by extension."""
+    """Name files of one stem by the nearest folders that differ, and if need be by extension."""
     levels = zip(*(source.parent.parts for source in group), strict=False)
     shared = len(list(takewhile(lambda level: len(set(level)) == 1, levels)))
-    names = {s: "_".join([*s.parent.parts[max(shared, 1) :], s.stem]) for s in group}
+    folders = {source: source.parent.parts[max(shared, 1) :] for source in group}
+    depth = 1
+    while len({parts[-depth:] for parts in folders.values()}) < len(set(folders.values())):
+        depth += 1
+    names = {source: "_".join([*folders[source][-depth:], source.stem]) for source in group}
     counts = Counter(map(_folded, names.values()))
     return {
         source: name + source.suffix.replace(".", "_") if counts[_folded(name)] > 1 else name

@@ -95,8 +95,8 @@ def _headline(result: Analysis) -> str:
         return _HEADLINES[result.label]
     codes = [code for code in _WEIGHTIEST if code in result.findings]
     percent, least = result.summary["beats"]["percent"], result.summary["rules"]["ectopy_percent"]
-    for code, label in (("PVC", "V"), ("PAC", "S")):
-        if code in result.findings and percent[label] >= least:
+    for code, label, run in (("PVC", "V", "VT"), ("PAC", "S", "SVT")):
+        if code in result.findings and percent[label] >= least and run not in codes:
             codes.append(code)
     codes = codes or result.findings[:1]
     return " · ".join(FINDINGS.get(code, code) for code in codes[: 1 if "VF" in codes else 2])

@@ -17,6 +17,7 @@ def names(*paths, kept=None, taken=()):
         (["/d/100.hea", "/d/visit.2.edf"], ["100", "visit.2"]),
         (["/d/a/ecg.csv", "/d/b/ecg.csv", "/d/b/x.csv"], ["a_ecg", "b_ecg", "x"]),
         (["/d/a/v1/ecg.csv", "/d/b/v1/ecg.csv", "/d/ecg.csv"], ["a_v1_ecg", "b_v1_ecg", "ecg"]),
+        (["/data/old/a/ecg.csv", "/home/me/b/ecg.csv"], ["a_ecg", "b_ecg"]),
         (["/d/ecg.csv", "/d/ecg.edf"], ["ecg_csv", "ecg_edf"]),
         (["/d/a/ECG.csv", "/d/b/ecg.csv"], ["a_ECG", "b_ecg"]),
     ],
