@@ -182,7 +182,8 @@ def _describe(
     recording = read(path, fs=fs, lead=list(lead) or None)
     dead = dead_stretches(recording)
     names: tuple[str, ...] = ()
-    peaks, rows = [np.empty(0, np.int64)], []
+    peaks: list[IntArray] = [np.empty(0, np.int64)]
+    rows = []
     for block in blocks(recording, find_peaks(recording, unreadable=dead), dead):
         if block.views:
             features = extract(block, families)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from beatclf.arrays import IntArray, StrArray
 from beatclf.beats.segments import is_segments, window_offsets, windows, write_segments
@@ -79,7 +80,10 @@ class Segmenter:
             symbol = np.full(len(samples), "")
             symbol[ours] = symbols[theirs]
         label = np.array([MAPPINGS[self.mapping].get(one, "") for one in symbol.tolist()], "U1")
-        more = {"label": label, "symbol": symbol, "mapping": self.mapping, "beats": self.beats}
+        more: dict[str, ArrayLike] = {"label": label, "symbol": symbol}
+        more |= {"mapping": self.mapping, "beats": self.beats}
+        if self.images:
+            more["encodings"] = list(ENCODINGS)
         write_segments(
             target,
             recording,
@@ -87,7 +91,7 @@ class Segmenter:
             before_s=self.before_s,
             after_s=self.after_s,
             unreadable=unreadable,
-            more=more | ({"encodings": list(ENCODINGS)} if self.images else {}),
+            more=more,
             encode=encode if self.images else None,
         )
         if self.images:

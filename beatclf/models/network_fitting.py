@@ -3,6 +3,7 @@
 import copy
 import math
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import torch
@@ -55,9 +56,9 @@ class Chain(nn.Module):
 
     def arrays(self) -> Arrays:
         """Return the weights as `networks.Network` takes them, the normalisation folded in."""
-        parts = list(self.eval().convolutions)
+        parts: list[Any] = list(self.eval().convolutions)
         folded = map(fuse_conv_bn_eval, parts[::3], parts[1::3])
-        tensors = {
+        tensors: dict[str, torch.Tensor] = {
             f"{kind}{i}.{name}": tensor
             for kind, layers in (("convolution", folded), ("dense", self.dense))
             for i, layer in enumerate(layers)

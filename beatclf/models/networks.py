@@ -79,7 +79,7 @@ def _mean_state(
     """Run an LSTM along (time, rows, channels), and return the mean of its outputs."""
     state, cell, total = np.zeros((3, hidden.shape[1], steps.shape[1]), np.float32)
     # The logistic function is a shifted tanh, so one call serves all four gates.
-    half = np.repeat(np.float32([0.5, 0.5, 1, 0.5]), hidden.shape[1])[:, None]
+    half = np.repeat(np.array([0.5, 0.5, 1, 0.5], np.float32), hidden.shape[1])[:, None]
     weight, offset = half * np.hstack([inward, hidden]), half * bias[:, None]
     for step in steps:
         enter, keep, new, show = np.split(np.tanh(weight @ np.vstack([step.T, state]) + offset), 4)

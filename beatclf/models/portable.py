@@ -65,7 +65,7 @@ def scaling_of(rows: FloatArray) -> FloatArray:
     """Return the mean and standard deviation of each column's known values."""
     known = np.ma.masked_invalid(rows[:: len(rows) // 50_000 + 1].astype(float))
     spread = known.std(axis=0).filled(0)
-    return np.float32([known.mean(axis=0).filled(0), np.where(spread > 1e-9, spread, 1)])
+    return np.array([known.mean(axis=0).filled(0), np.where(spread > 1e-9, spread, 1)], np.float32)
 
 
 def standardise(rows: FloatArray, scaling: FloatArray) -> FloatArray:
