@@ -20,6 +20,9 @@ _SMOOTH_S = 0.135
 
 # How much steeper than its surroundings a pulse of two samples must be to pass for a pacing spike.
 _SPIKE = 4.0
+# In the raw samples it must also cover this share of its height in this time, as no R wave does.
+_SPIKE_RISE = 0.6
+_SPIKE_RISE_S = 0.003
 # Sampled more slowly than this, a narrow R wave looks the same.
 _SPIKE_RATE_HZ = 150.0
 
@@ -85,8 +88,8 @@ def padded_slope(samples: FloatArray, dead: IntArray, bank: Filters, out: FloatA
     stop = start + len(samples) // bank.factor
     out[:start] = out[stop:] = 0
     slope(samples, bank.factor, dead, out[start:stop])
-    if bank.rate * bank.factor >= _SPIKE_RATE_HZ:
-        flatten_spikes(out)
+    if (fs := bank.rate * bank.factor) >= _SPIKE_RATE_HZ:
+        flatten_spikes(out, samples, start, bank.factor, max(round(_SPIKE_RISE_S * fs), 1))
     if stop - start > known:
         out[start + 1 - ahead : start + 1] = (bank.hum @ out[start + known : start : -1])[::-1]
         out[stop : stop + ahead] = bank.hum @ out[stop - known : stop]
@@ -124,8 +127,10 @@ def slope(samples: FloatArray, factor: int, dead: IntArray, out: FloatArray) -> 
 
 
 @kernel
-def flatten_spikes(slopes: FloatArray) -> None:
-    """Level every pulse that is over within two samples, which no QRS complex is."""
+def flatten_spikes(
+    slopes: FloatArray, samples: FloatArray, pad: int, factor: int, lag: int
+) -> None:
+    """Level the pacing spikes in the `slopes` of `samples`, which begin `pad` places in."""
     chunk = 64
     excess = np.empty(chunk, dtype=np.float32)
     for start in range(0, len(slopes) - chunk - 6, chunk):
@@ -139,8 +144,19 @@ def flatten_spikes(slopes: FloatArray) -> None:
             found |= excess[i] > 0
         if found:
             for i in range(chunk):
-                if excess[i] > 0:
+                at = max(start + i + 1 - pad, 0) * factor
+                if excess[i] > 0 and _is_abrupt(samples[at : at + 4 * factor], lag):
                     x[i + 2] = x[i + 3] = x[i + 4] = (x[i + 2] + x[i + 3] + x[i + 4]) / 3
+
+
+@inner
+def _is_abrupt(samples: FloatArray, lag: int) -> bool:
+    """Tell whether `samples` cover most of their range within `lag` places."""
+    low, high, step = np.inf, -np.inf, 0.0
+    for i in range(len(samples)):
+        low, high = min(low, samples[i]), max(high, samples[i])
+        step = max(step, abs(samples[i] - samples[max(i - lag, 0)]))
+    return step > _SPIKE_RISE * (high - low)
 
 
 @inner

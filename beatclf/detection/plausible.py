@@ -28,6 +28,7 @@ _TYPICAL_STROKE_S = 0.015
 _BOTH_OFF, _CLEARLY_OFF = 2.1, 2.4
 _OTHER_RATES = (0.4, 2.5, 0.16, 6.25, 0.064)
 _ALIKE = 0.75
+_MOST_BEATS = 31
 # A long and steady rhythm with such intervals needs no closer look.
 _EVERYDAY_S = (0.45, 1.3)
 
@@ -72,13 +73,13 @@ def complaint(recording: Recording, peaks: IntArray) -> str | None:
     signal = signal[:, np.abs(signal).max(axis=0, initial=0) < LARGEST]
     if signal.size < 16:
         return None
-    pace = _pace(signal, peaks, fs)
+    pace = _pace(signal, peaks, fs, 0.5)
     if (pace is None or pace.qrs > 3) and (what := _series(signal[:, 0], recording)):
         return (
             f"looks like a series of {what}, not an ECG waveform, so its beats mean nothing. "
             "Export the ECG itself."
         )
-    if pace is None or not 1 / 3 < pace.qrs < 3:
+    if pace is None or pace.qrs > 3 or min(pace) < 0.5:
         pace = _pace_at_other_rates(signal, fs) or pace
     if pace is None:
         return None
@@ -99,19 +100,20 @@ def _pace_at_other_rates(signal: FloatArray, fs: float) -> _Pace | None:
     for factor in _OTHER_RATES:
         if fs * factor >= LOWEST_RATE_HZ:
             peaks = adaptive.find(Recording.from_array(signal, fs * factor))
-            pace = _pace(signal, peaks, fs * factor)
+            pace = _pace(signal, peaks, fs * factor, 0.3)
             if pace and min(pace) > 0.5 and max(pace) < 2:
                 return _Pace(pace.heart / factor, pace.qrs / factor)
     return None
 
 
-def _pace(signal: FloatArray, peaks: IntArray, fs: float) -> _Pace | None:
-    """Measure the median beat of the clearest lead, if the beats at `peaks` are mostly alike."""
+def _pace(signal: FloatArray, peaks: IntArray, fs: float, odd: float) -> _Pace | None:
+    """Measure the clearest lead's median beat, if all but a share `odd` of the beats are like it."""
     if len(peaks) < 5:
         return None
     interval = _middle(np.diff(peaks))
     reach = max(int(interval / 2), 4)
     peaks = peaks[(peaks >= reach) & (peaks < len(signal) - reach)]
+    peaks = peaks[np.linspace(0, len(peaks) - 1, min(len(peaks), _MOST_BEATS)).astype(int)]
     if len(peaks) < 3:
         return None
     beats = signal.T[:, peaks[:, None] + np.arange(-reach, reach)]
@@ -121,13 +123,13 @@ def _pace(signal: FloatArray, peaks: IntArray, fs: float) -> _Pace | None:
     beats /= np.linalg.norm(beats, axis=2, keepdims=True) + 1e-300
     typical = _middle(beats.transpose(0, 2, 1))
     typical /= np.linalg.norm(typical, axis=1, keepdims=True) + 1e-300
-    likeness = np.sort(np.einsum("lbs,ls->lb", beats, typical))[:, len(peaks) * 3 // 10]
+    likeness = np.sort(np.einsum("lbs,ls->lb", beats, typical))[:, int(odd * len(peaks))]
     if likeness.max() < _ALIKE:
         return None
     beat = typical[likeness.argmax()]
     # The steepest stroke, by its height over its slope.
     slope = np.diff(beat)
-    if np.mean(slope**4) < 6 * np.mean(slope**2) ** 2:  # a mere oscillation, such as hum
+    if np.mean(slope**4) < 4.5 * np.mean(slope**2) ** 2:  # a mere oscillation, such as hum
         return None
     steepest = int(np.abs(slope).argmax())
     slope = slope / (slope[steepest] or 1)

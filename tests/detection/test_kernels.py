@@ -31,12 +31,13 @@ def test_correlate_is_numpys(noise, n_taps):
     np.testing.assert_allclose(out, np.correlate(noise, noise[:n_taps]), atol=1e-4)
 
 
-def test_a_spike_is_flattened_and_a_narrow_r_wave_is_not():
-    signal = np.exp(-0.5 * (np.arange(-100, 200) / 1.0) ** 2)
-    spiked = signal + 5 * np.eye(300)[150] + 2 * np.eye(300)[151]
-    slopes = np.diff(spiked).astype(np.float32)
-    filters.flatten_spikes(slopes)
-    np.testing.assert_allclose(slopes, np.diff(signal), atol=1e-6)
+def test_a_spike_is_flattened_and_a_very_narrow_r_wave_is_not():
+    r_wave = np.maximum(1 - np.abs(np.arange(2400) - 799.5) / 9, 0)
+    spiked = as_kernel_input(r_wave + 5 * (np.arange(2400) // 2 == 600))
+    slopes, expected = (np.diff(x.reshape(-1, 8).sum(axis=1), prepend=0) for x in (spiked, r_wave))
+    slopes = slopes.astype(np.float32)
+    filters.flatten_spikes(slopes, spiked, 0, 8, 3)
+    np.testing.assert_allclose(slopes, expected, atol=1e-6)
 
 
 @pytest.mark.parametrize(("width", "rank"), [(3, 0), (3, 1), (7, 3), (15, 14)])

@@ -153,3 +153,8 @@ def test_neurokit_without_its_extra_says_what_to_install(simulated, monkeypatch)
     monkeypatch.setitem(sys.modules, "neurokit2", None)
     with pytest.raises(BeatclfError, match="needs the 'neurokit' extra"):
         detect(simulated(10).lead, 360, detector="neurokit")
+
+
+def test_white_noise_gives_hardly_a_beat():
+    noise = np.random.default_rng(0).standard_normal(600 * 250)
+    assert len(find_peaks(Recording.from_array(noise, 250))) < 10
