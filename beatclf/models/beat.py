@@ -149,9 +149,11 @@ class BeatModel:
         aami = shares @ members.astype(np.float32)
         claimed = aami.max(axis=1)
         labels = np.where(claimed > 0, np.array(AAMI)[aami.argmax(axis=1)], "Q")
+        # Calibration has seen little noise, so it may not raise a label above the chance of a beat.
+        confidence = np.minimum(platt.apply(self.calibration, labels, claimed), aami.sum(axis=1))
         columns = {
             "label": labels,
-            "confidence": platt.apply(self.calibration, labels, claimed),
+            "confidence": confidence,
             **{f"p_{label}": aami[:, i] for i, label in enumerate(AAMI)},
         }
         if self.symbols:
