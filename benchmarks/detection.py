@@ -85,7 +85,7 @@ def _table(database: str, names: list[str], split: str | None) -> None:
         row += "".join(f"{share:8.2f}" for share in shares)
         row += f"{counts['ns'] / counts['samples']:11.1f}"
         if "sleepecg" in names:
-            row += f"{totals['sleepecg']['ns'] / counts['ns']:20.2f}x"
+            row += f"{totals['sleepecg']['ns'] / counts['ns']:20.3g}x"
         print(row, flush=True)
 
 

@@ -107,7 +107,7 @@ def _pace_at_other_rates(signal: FloatArray, fs: float) -> _Pace | None:
 
 
 def _pace(signal: FloatArray, peaks: IntArray, fs: float, odd: float) -> _Pace | None:
-    """Measure the clearest lead's median beat, if all but a share `odd` of the beats are like it."""
+    """Measure the clearest lead's median beat, if all but a share `odd` of beats are like it."""
     if len(peaks) < 5:
         return None
     interval = _middle(np.diff(peaks))
