@@ -28,7 +28,7 @@ def beat_features(strip: Strip) -> Row:
         chance = strip.column(f"p_{name}")
         row |= {f"{name}_mean": mean(chance), f"{name}_share": mean(chance > 0.5)}
         row |= _largest(name, chance, 3) | _largest(f"{name}_amid_clean", chance * quiet, 2)
-    for name in ("confidence", "similarity", "noise", "p_similarity", "p_amplitude"):
+    for name in ("similarity", "noise", "p_similarity", "p_amplitude"):
         row |= spread(name, strip.column(name))
     return row | spread("noisiness", strip.noisiness, (0.25, 0.5, 0.75, 1))
 
