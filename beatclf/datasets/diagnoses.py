@@ -151,12 +151,18 @@ def diagnosis(file: Path) -> Labels | None:
     return None
 
 
-def in_true_scale(recording: Recording, file: Path) -> Recording:
-    """Undo ludb's gains, which stretch each lead to 1 mV. Its stored numbers are microvolts."""
+def read_in_mv(file: Path) -> Recording:
+    """Read one of the files of `diagnosed`, with what is known of its database."""
+    from beatclf.io import read
     from beatclf.io.wfdb.header import read_header
 
+    if file.suffix == ".mat":
+        # CPSC 2018's original files state neither their rate nor their unit.
+        return replace(read(file, fs=500), calibrated=True)
+    recording = read(file)
     if not databases.record_id(file.with_suffix("")).startswith("ludb/"):
         return recording
+    # ludb's gains stretch each lead to 1 mV; its stored numbers are microvolts.
     gains = np.array([signal.gain for signal in read_header(file).signals]) / 1000
     return replace(
         recording,

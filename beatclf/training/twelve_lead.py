@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from beatclf.datasets.diagnoses import diagnosed, in_true_scale
+from beatclf.datasets.diagnoses import diagnosed, read_in_mv
 from beatclf.datasets.provenance import provenance
 from beatclf.errors import BeatclfError, BeatclfWarning, warn
 from beatclf.evaluation.diagnoses import DiagnosisScores
@@ -85,12 +85,11 @@ def _examples(settings: Settings) -> pd.DataFrame:
 def _observe(work: tuple[Path, int], settings: Settings) -> Observations | str:
     """Return what the model sees of a record, or else why it sees nothing."""
     from beatclf.analysis import load_models, survey
-    from beatclf.io import read
 
     (file, noise_seed), models = work, load_models(None)
     try:
         with warnings.catch_warnings(action="ignore", category=BeatclfWarning):
-            recording = with_standard_names(in_true_scale(read(file), file))
+            recording = with_standard_names(read_in_mv(file))
             if not is_resting(recording) or not recording.calibrated:
                 return f"{file}: is not a short 12-lead recording in mV."
             if noise_seed != _CLEAN and recording.n_samples:

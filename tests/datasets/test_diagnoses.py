@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from scipy.io import savemat
 
-import beatclf
-from beatclf.datasets.diagnoses import diagnosed, diagnosis, in_true_scale
+from beatclf.datasets.diagnoses import diagnosed, diagnosis, read_in_mv
+from beatclf.datasets.simulate import TWELVE_LEADS, simulate
 from beatclf.errors import BeatclfError
+from beatclf.rhythm.examination import is_resting
 
 
 def summary(labels):
@@ -72,7 +74,15 @@ def test_a_folder_without_diagnoses_says_where_they_go(tmp_path):
         diagnosed(tmp_path)
 
 
+def test_cpscs_original_files_get_their_rate_and_unit(tmp_path):
+    signal = simulate(8, fs=500, leads=TWELVE_LEADS).recording.signal
+    savemat(tmp_path / "A0001.mat", {"ECG": {"sex": "Male", "age": 50, "data": signal.T}})
+    recording = read_in_mv(tmp_path / "A0001.mat")
+    assert (recording.fs, recording.calibrated) == (500, True)
+    assert is_resting(recording)
+
+
 def test_ludb_obeys_einthovens_law_once_its_gains_are_undone(database):
     file = database("ludb") / "data" / "1.hea"
-    one, two, three = in_true_scale(beatclf.read(file), file).signal[:, :3].T
+    one, two, three = read_in_mv(file).signal[:, :3].T
     assert np.std(one + three - two) < 0.02 * np.std(two)
