@@ -28,7 +28,10 @@ def track(items: Iterable[T], what: str, *, total: int | None = None) -> Iterato
 
 def parallel(work: Callable[[T], R], items: Sequence[T], what: str, *, jobs: int) -> list[R]:
     """Return `work` of each item, in order, from `jobs` processes (-1: one per core)."""
-    from joblib import Parallel, delayed
+    from joblib import Parallel, delayed, parallel_config
+    from threadpoolctl import threadpool_limits
 
-    results = Parallel(n_jobs=jobs, return_as="generator")(delayed(work)(item) for item in items)
-    return list(track(results, what, total=len(items)))
+    # BLAS rounds differently on several threads, and the result must not depend on `jobs`.
+    with threadpool_limits(1, "blas"), parallel_config("loky", inner_max_num_threads=1):
+        results = Parallel(jobs, return_as="generator")(delayed(work)(item) for item in items)
+        return list(track(results, what, total=len(items)))

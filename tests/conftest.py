@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -47,6 +48,8 @@ def cli(capsys):
         with pytest.raises(SystemExit) as stopped:
             main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
+        # Which test is the first to need a kernel is a matter of chance.
+        err = re.sub(r"First run: compiling.*\n", "", err)
         return SimpleNamespace(status=stopped.value.code or 0, out=out, err=err)
 
     return run

@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -15,7 +16,10 @@ def test_a_stopped_run_resumes_without_redoing_anything(cli, strips, wait_for, t
 
     arguments = ["analyze", strips, "-o", tmp_path]
     command = [sys.executable, "-m", "beatclf", *arguments, "--jobs", "2"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as run:
+    # A test run in a shell's background ignores SIGINT, and its children would too.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, stdout=pipe, stderr=pipe, preexec_fn=heed) as run:
         wait_for(lambda: len(finished()) >= 4 or run.poll() is not None)
         run.send_signal(getattr(signal, stop))
         # The pipes close only once the workers have ended too.
