@@ -156,6 +156,7 @@ def test_real_records_keep_their_episodes(database, record, kind, least_s, most_
 
 
 @pytest.mark.parametrize("name", ["em", "ma", "bw"])
-def test_real_noise_gives_no_beats(database, name):
-    result = quietly(beatclf.read(database("nstdb") / name, lead=[0, 1]))
+@pytest.mark.parametrize("lead", [[0], [0, 1]])
+def test_real_noise_gives_no_beats(database, name, lead):
+    result = quietly(beatclf.read(database("nstdb") / name, lead=lead))
     assert (result.label, result.findings, len(result.beats)) == ("noisy", [], 0)

@@ -30,8 +30,6 @@ KINDS = {
 
 # An episode of beats reaches this far past its first and last R peak, so that it holds them.
 EDGE_S = 0.1
-ABRUPT_BEATS = 8
-ABRUPT_RATIO = 0.75
 
 _RATELESS = ("vf", "pause", "dropped_beat", "unreadable")
 
@@ -72,28 +70,6 @@ def find_episodes(
     found["bradycardia"] = at_least(slow, sustained)
     found["tachycardia"] = at_least(subtract(fast, named), sustained)
     return given | found
-
-
-def abrupt_tachycardia(beats: pd.DataFrame, af: FloatArray, rules: Rules) -> BoolArray:
-    """Return the beats of fast, regular, non-ventricular runs that start within one beat.
-
-    A sinus tachycardia builds up gradually. Deep inside a long run no beat is early against its
-    neighbours, so the beat model cannot tell that the run is ectopic.
-    """
-    time, rr = beats["time_s"].to_numpy(float), beats["rr_s"].to_numpy(float)
-    eligible = np.isin(labels_of(beats), ("N", "S")) & ~within(time, af)
-    fast = eligible & (window_mean(rr, 0, 2) <= 60 / rules.abrupt_svt_bpm)
-    fast &= rr <= 1.25 * 60 / rules.abrupt_svt_bpm
-    # The forward mean leaves out the last two beats of a run.
-    fast |= eligible & (np.roll(fast, 1) | np.roll(fast, 2)) & (rr <= 1.1 * shifted(rr, -1))
-    found = runs(fast)
-    first, stop = found[lengths(found) >= ABRUPT_BEATS].T
-    usual = (time[stop - 1] - time[first]) / (stop - 1 - first)
-    steps = np.r_[0, np.nancumsum(np.abs(rr - shifted(rr, -1)))]
-    regular = (steps[stop] - steps[first + 2]) / (stop - first - 2) < 0.08 * usual
-    before = window_mean(rr, 4, 0)[np.maximum(first - 1, 0)]
-    abrupt = window_mean(rr, 0, 3)[first] < ABRUPT_RATIO * before
-    return within(np.arange(len(rr)), np.column_stack([first, stop])[regular & abrupt])
 
 
 def tabulate(found: Stretches, causes: Stretches, beats: pd.DataFrame) -> pd.DataFrame:
@@ -166,7 +142,9 @@ def _paced(label: np.ndarray, known: BoolArray, rules: Rules) -> IntArray:
 
 def dropped_beats(rr: FloatArray, label: np.ndarray, rules: Rules) -> BoolArray:
     """Return the beats that end an interval of about two or three sinus cycles."""
-    sinus = label == "N"
+    # Beside a long interval, a sinus beat can pass for a premature one. Its steady pace cannot.
+    steady = np.fmin(*(np.abs(rr / shifted(rr, by) - 1) for by in (-1, 1))) < 0.12
+    sinus = (label == "N") | ((label == "S") & steady & (rr > 60 / rules.svt_bpm))
     nn = np.where(sinus & np.roll(sinus, 1), rr, np.nan)
     before, after = shifted(nn, -1), shifted(nn, 1)
     cycle = np.fmin(before, shifted(nn, -2))

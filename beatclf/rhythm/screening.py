@@ -19,6 +19,7 @@ from beatclf.rhythm.rules import Rules
 LONGEST_PAUSE_S = 60.0
 
 _EDGE_GAP_S = 3.0
+_LASTING_S = 120
 _TYPICAL = 0.85
 
 
@@ -87,8 +88,7 @@ def _beatless_ends(beats: pd.DataFrame, duration: float) -> FloatArray:
 def _doubtful(beats: pd.DataFrame, n_seconds: int) -> BoolArray:
     """Return the seconds that do not show the patient's own beat, clean and at a possible rate."""
     rr, noise = beats["rr_s"].to_numpy(float), beats["noise"].to_numpy(float)
-    own = (beats["similarity"].to_numpy(float) > _TYPICAL) | (labels_of(beats) == "Q")
-    plain = own & (noise < 0.35) & ~(rr < 0.33)
+    plain = (beats["similarity"].to_numpy(float) > _TYPICAL) & (noise < 0.35) & ~(rr < 0.33)
     good, every = (_around(beats, chosen, n_seconds, 2) for chosen in (plain, np.ones_like(plain)))
     return window_mean(((good < 2) | (good < 0.35 * every)).astype(float), 1, 1) > 0
 
@@ -122,6 +122,11 @@ def _noise(beats: pd.DataFrame, chance: FloatArray) -> FloatArray:
     # In noise that goes on, the dominant "beat" is itself a piece of noise.
     engulfed = window_mean(chance, 10, 10) > 0.75
     lost |= engulfed & (window_mean(chance, 2, 2) > 0.2)
+    if len(chance) > _LASTING_S:
+        # Knocks on an electrode mimic beats for seconds on end, but not for half a minute.
+        calm = at_least(_seconds(window_mean(chance, 2, 2) < 0.3), 30)
+        lasting = window_mean(chance, _LASTING_S, _LASTING_S) > 0.45
+        lost |= lasting & ~within(np.arange(len(chance)), calm)
     return at_least(union(_seconds(lost), bridge=2), min(2, len(chance)))
 
 

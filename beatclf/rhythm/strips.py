@@ -21,7 +21,7 @@ from beatclf.rhythm.screening import Survey, clear_stretches
 
 # The record model must be this sure to call a strip other when no finding says why.
 SURE_ATYPICAL = 0.7
-_SURE_BEAT = 0.9
+_SURE_BEAT, _LIKELY_BEAT = 0.9, 0.8
 
 
 def settle(
@@ -54,7 +54,11 @@ def _without_artefacts(found: Survey) -> Survey:
     # A true ectopic beat comes early, and delays the next. An artefact leaves the rhythm alone.
     resets = (rr < 0.85 * cycle) & (shifted(rr, 1) > 1.1 * cycle)
     sure = beats["confidence"].to_numpy(float) >= _SURE_BEAT
-    doubted = (label != "N") & ~(sure & resets & np.roll(clean, 1) & np.roll(clean, -1))
+    stands = sure & resets & np.roll(clean, 1) & np.roll(clean, -1)
+    # Strips with a ventricular run are too rare for the record model to know one.
+    ventricular = (label == "V") & (beats["confidence"].to_numpy(float) >= _LIKELY_BEAT)
+    stands |= ventricular & (np.roll(ventricular, 1) | np.roll(ventricular, -1))
+    doubted = (label != "N") & ~stands
     for name in "SVFQ":
         beats = relabel(beats, doubted, name, "N")
     # Marks of another shape that crowd the beats are no beats at all.

@@ -7,12 +7,13 @@ import pandas as pd
 
 from beatclf.arrays import FloatArray
 from beatclf.features.hrv import ratio
-from beatclf.rhythm.episodes import abrupt_tachycardia, find_episodes, tabulate
-from beatclf.rhythm.fibrillation import relabel, without_atrial_ectopy
+from beatclf.rhythm.episodes import find_episodes, tabulate
+from beatclf.rhythm.fibrillation import without_atrial_ectopy
 from beatclf.rhythm.findings import Finding, find, judge
 from beatclf.rhythm.intervals import lengths, subtract, union
 from beatclf.rhythm.rules import Rules
 from beatclf.rhythm.screening import Survey
+from beatclf.rhythm.svt import revise_runs
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def conclude(
     duration, unreadable = found.duration, found.unreadable
     af = subtract(af, union(unreadable, found.vf))
     beats = without_atrial_ectopy(found.beats, af)
-    beats = relabel(beats, abrupt_tachycardia(beats, af, rules), "N", "S")
+    beats = revise_runs(beats, af, rules)
     given = {"af": af, "vf": found.vf, "unreadable": unreadable}
     stretches = find_episodes(beats, given, duration, rules)
     episodes = tabulate(stretches, {"no signal": found.dead, "noise": found.noise}, beats)

@@ -89,6 +89,22 @@ def test_a_rate_that_builds_up_is_tachycardia_and_not_svt():
     assert codes(verdict(script)) == ["TACHY"]
 
 
+@pytest.mark.parametrize("labels", ["S" * 60, "SSSSSNNSSSNNNNSN" * 4])
+def test_a_steady_tachycardia_is_not_svt_whatever_its_beats_were_called(labels):
+    result = verdict([(label, 0.49) for label in labels])
+    assert (codes(result), set(result.beats["label"])) == (["TACHY"], {"N"})
+
+
+def test_a_few_beats_called_normal_do_not_divide_an_svt():
+    run = [(label, 0.45) for label in "SSSSSNNSSSS"]
+    assert verdict(SINUS + run + SINUS).episodes[["kind", "beats"]].values.tolist() == [["svt", 11]]
+
+
+def test_atrial_bigeminy_is_no_block_but_a_steady_rhythm_with_gaps_is():
+    assert codes(verdict([("S", 0.62), ("N", 1.2)] * 20)) == ["PAC"]
+    assert "DROPPED" in codes(verdict([("N", 1.7), ("S", 0.85), ("S", 0.85), ("S", 0.85)] * 9))
+
+
 def test_a_slow_spell_is_an_episode_but_a_finding_only_if_it_prevails():
     spell = [("N", rr) for rr in np.r_[np.linspace(0.8, 1.4, 9), np.full(20, 1.4)]]
     brief, lasting = verdict(SINUS * 5 + spell), verdict(SINUS + spell + spell[-1:] * 40)
@@ -173,6 +189,11 @@ def test_a_strip_called_normal_loses_its_artefacts_but_not_a_plain_ectopic_beat(
     ectopic = settled(surveyed([*SINUS[:20], ("V", 0.5), ("N", 1.1), *SINUS[:20]]), NORMAL)
     assert (artefact.label, codes(artefact), len(artefact.beats)) == ("normal", [], 41)
     assert (ectopic.label, codes(ectopic)) == ("other", ["PVC"])
+
+
+def test_a_ventricular_run_stands_in_a_strip_that_the_record_model_calls_normal():
+    result = settled(surveyed(SINUS[:20] + [("V", 0.35)] * 8 + SINUS[:20]), NORMAL)
+    assert (result.label, codes(result)) == ("other", ["VT", "PVC"])
 
 
 def test_a_strip_is_other_without_a_named_cause_only_if_the_model_is_sure():
