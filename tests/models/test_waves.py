@@ -4,7 +4,7 @@ import pytest
 import beatclf
 from beatclf.beats.delineation import MARKS
 from beatclf.datasets.simulate import TWELVE_LEADS, simulate
-from beatclf.errors import BeatclfError
+from beatclf.errors import BeatclfError, BeatclfWarning
 from beatclf.models import waves
 from beatclf.models.file import ModelFile, shipped
 
@@ -66,7 +66,9 @@ def test_where_a_span_ends_does_not_show(monkeypatch):
 
 @pytest.mark.parametrize("signal", [np.zeros(2000), np.full(2000, np.nan), np.empty(0)])
 def test_no_beats_give_an_empty_table(signal):
-    assert beatclf.delineate(signal, 250).shape == (0, 1 + len(MARKS))
+    with pytest.warns(BeatclfWarning, match="has no"):
+        found = beatclf.delineate(signal, 250)
+    assert found.shape == (0, 1 + len(MARKS))
 
 
 @pytest.mark.parametrize("peaks", [[0.5, 1.5], [200, 100], [-1], [10**6], [[1, 2]]])
