@@ -9,7 +9,7 @@ import typer
 def export(
     model: Annotated[
         Path,
-        typer.Argument(help="A model file, or a shipped model: beat, record, af, vf, twelve-lead."),
+        typer.Argument(help="A model file, or a shipped model: beat, record, vf, twelve-lead."),
     ],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="The ONNX file. Default: MODEL.onnx")

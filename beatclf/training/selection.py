@@ -14,8 +14,9 @@ def by_forest(features: FloatArray, labels: BoolArray, keep: int, seed: int) -> 
     """Keep the features that matter most to a random forest."""
     from sklearn.ensemble import RandomForestClassifier
 
+    share = 0.5 if len(labels) >= 40 else None  # half of a few rows is too few for a tree
     forest = RandomForestClassifier(
-        40, min_samples_leaf=3, max_samples=0.5, class_weight="balanced", random_state=seed
+        40, min_samples_leaf=3, max_samples=share, class_weight="balanced", random_state=seed
     )
     return np.argsort(-forest.fit(features, labels).feature_importances_, kind="stable")[:keep]
 

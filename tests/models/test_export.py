@@ -52,7 +52,7 @@ def test_a_network_on_images_is_exported(pool, exported, tmp_path):
     names = [f"image_{kind}_{y}_{x}" for kind in ("a", "b") for y, x in np.ndindex(3, 3)]
     rows, classes = toy((0, 1))
     fitted = estimators.fit("cnn", rows, classes, names=names, options={"epochs": 1, "pool": pool})
-    save_predictors(tmp_path / "a.model", "af", {}, {"only": (fitted, names)})
+    save_predictors(tmp_path / "a.model", "twelve-lead", {}, {"only": (fitted, names)})
     shares = exported(tmp_path / "a.model").run(None, {"features": rows})[0]
     np.testing.assert_allclose(shares, fitted.predict_proba(rows), atol=1e-5)
 
@@ -96,7 +96,7 @@ def test_the_shipped_beat_model_is_exported_by_its_name(exported):
     assert tuple(said(exported("beat"), "feature_names")) == BeatModel.load().scaler.names
 
 
-@pytest.mark.parametrize("kind", ["record", "af", "vf", "twelve-lead"])
+@pytest.mark.parametrize("kind", ["record", "vf", "twelve-lead"])
 def test_every_classifier_of_a_shipped_model_is_exported(kind, exported):
     file, session, rng = ModelFile.load(shipped(kind)), exported(kind), np.random.default_rng(0)
     feed = {
@@ -115,7 +115,7 @@ def test_what_cannot_be_exported_is_refused_and_nothing_is_written(cli, tmp_path
     before = model.read_bytes()
     for arguments, message in [
         ([model], "only trees and networks"),
-        (["waves", "-o", tmp_path / "w.onnx"], "no classifier of features"),
+        (["waves", "-o", tmp_path / "w.onnx"], "no trees or network on features"),
         ([tmp_path / "absent"], "no such model file"),
         (["vf", "-o", model], "is in the way"),
     ]:

@@ -63,7 +63,7 @@ def _named(graph: Graph, file: ModelFile) -> dict[str, Any]:
     """Give each classifier its own input and output, under its name if there are several."""
     features, classes = file.manifest.get("features"), _CLASSES.get(file.kind, _NO_OR_YES)
     if not (isinstance(features, dict) and features):
-        raise BeatclfError(f"this {file.kind} model has no classifier of features to export.")
+        raise BeatclfError(f"this {file.kind} model has no trees or network on features to export.")
     said: dict[str, Any] = {"classes": classes}
     for name, columns in features.items():
         prefix = f"{name}." if len(features) > 1 else ""
