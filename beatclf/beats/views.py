@@ -132,7 +132,7 @@ def view_lead(lead: FloatArray, positions: FloatArray, rr: FloatArray) -> LeadVi
     positions = centre(lead, positions, _CENTRE_REACH)
     windows = cut(lead, positions, BEFORE, AFTER)
     size = rms(np.diff(windows[:, QRS]))
-    beats = np.flatnonzero(size > max(1e-3 * np.quantile(size, 0.9), 1e-12))
+    beats = np.flatnonzero(size > np.maximum(1e-3 * np.quantile(size, 0.9), 1e-12))
     if not len(beats):
         return None
     shapes = _shapes(windows[beats])

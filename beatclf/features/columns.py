@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf.arrays import FloatArray, IntArray
 
 Columns = dict[str, FloatArray]
 
 
-def shifted(values: FloatArray, by: int) -> FloatArray:
+def shifted(values: FloatArray | IntArray, by: int) -> FloatArray:
     """Return the value of the beat `by` places later (earlier if negative); NaN past the ends."""
     out = np.full(values.shape, np.nan, np.float32)
     if by > 0:

@@ -64,7 +64,7 @@ def _bursts(length: int, rng: np.random.Generator) -> FloatArray:
 
 def _noise(noises: Sequence[Recording], length: int, rng: np.random.Generator) -> FloatArray:
     """Return recorded noise whose part above about 1 Hz has an RMS of one."""
-    source = noises[rng.integers(len(noises))]
+    source = noises[int(rng.integers(len(noises)))]
     fs = source.fs * np.exp(rng.uniform(-0.25, 0.25))
     noise = np.nan_to_num(resample(source.signal, fs, _RATE, cutoff_hz=_CUTOFF_HZ)[0])
     noise = (noise - noise.mean()) / (np.std(noise - moving_mean(noise, 40)) + 1e-9)

@@ -77,7 +77,7 @@ class Script:
         self._atrial_run(n, np.clip(self.cycle * self.rng.uniform(0.35, 0.72), 0.28, 0.56))
 
     def ventricular_rhythm(self, n: int) -> None:
-        self._ventricular_run(min(n, self.rng.integers(3, 60)))
+        self._ventricular_run(min(n, int(self.rng.integers(3, 60))))
 
     def fibrillation(self, n: int) -> None:
         mean, spread = self._between(0.4, 1.2), self.rng.uniform(0.1, 0.32)

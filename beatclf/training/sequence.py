@@ -71,8 +71,8 @@ class _Beats:
                 trust.append(lead.trust.astype(np.float32))
                 done += len(lead.beats)
         owner = np.repeat(np.arange(len(examples)), [len(own) for own in numbers])
-        joined = [np.concatenate(parts) for parts in (rows, trust, slots)]
-        return cls(joined[0], joined[1], joined[2], np.concatenate(numbers).astype(int), owner)
+        join = np.concatenate
+        return cls(join(rows), join(trust), join(slots), join(numbers).astype(int), owner)
 
 
 def fit_sequence(
@@ -120,7 +120,8 @@ def _emphasis(
     sought = np.array([_SOUGHT.get(c, _SOUGHT_OTHERWISE) * (c != "N") for c in classes])[targets]
     focus = used * sought / np.sqrt(np.maximum(alike, 20))
     chances = _FOCUS * focus / focus.sum() + (1 - _FOCUS) * used / used.sum()
-    return chances, used * np.where(sought > 0, np.minimum((alike / 200) ** -0.25, 1), 1)
+    damping = np.where(sought > 0, np.minimum((alike / 200) ** -0.25, 1), 1)
+    return chances, np.where(used, damping, 0.0)
 
 
 def _with_share(chances: FloatArray, chosen: BoolArray, share: float) -> FloatArray:
