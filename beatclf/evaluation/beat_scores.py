@@ -9,7 +9,7 @@ from typing import Any
 
 from beatclf.evaluation.beats import NO_BEAT, Tally
 from beatclf.evaluation.scores import average, percent, rates, ratio, scope, table
-from beatclf.labels import AAMI, DEFAULT_MAPPING
+from beatclf.labels import AAMI, CLASS_SETS, DEFAULT_MAPPING
 
 RATES = ("se", "ppv", "f1")
 
@@ -20,6 +20,17 @@ _MAPPING_NOTES = {
     "bxb": "bxb mapping (escape beats j and e are S)",
     None: "original beat symbols",
 }
+
+
+def scored_classes(class_set: str, tallies: Mapping[str, Tally]) -> tuple[str, ...]:
+    """Return the classes of one of CLASS_SETS; for symbols, the reference's, commonest first."""
+    if classes := CLASS_SETS[class_set]:
+        return classes
+    sizes: Counter[str] = Counter()
+    for counts in tallies.values():
+        for (symbol, _), n in counts.items():
+            sizes[symbol] += n
+    return tuple(symbol for symbol, _ in sizes.most_common() if symbol != NO_BEAT)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from beatclf.arrays import IntArray
 from beatclf.evaluation.scores import average, percent, ratio, table
 from beatclf.io.annotations import Annotations
+from beatclf.rhythm.intervals import union
 
 Spans = NDArray[Any]
 
@@ -36,13 +37,7 @@ _RATIOS = {
 def merge(spans: ArrayLike) -> Spans:
     """Return the spans in order, with those that touch joined and the empty ones left out."""
     rows = np.asarray(spans).reshape(-1, 2)
-    rows = rows[rows[:, 1] > rows[:, 0]]
-    if not len(rows):
-        return rows
-    rows = rows[np.argsort(rows[:, 0])]
-    reach = np.maximum.accumulate(rows[:, 1])
-    apart = rows[1:, 0] > reach[:-1]
-    return np.column_stack([rows[np.r_[True, apart], 0], reach[np.r_[apart, True]]])
+    return union(rows[rows[:, 1] > rows[:, 0]]).astype(rows.dtype)
 
 
 def overlaps(spans: Spans, others: Spans) -> Spans:

@@ -1,7 +1,7 @@
 """What can be scored. A new kind of score is a row of TASKS, and a word in --score's help."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
@@ -10,8 +10,8 @@ import numpy as np
 from beatclf.datasets.databases import beside
 from beatclf.datasets.diagnoses import SOURCES, diagnosis
 from beatclf.errors import BeatclfError
-from beatclf.evaluation.beat_scores import BeatScores
-from beatclf.evaluation.beats import NO_BEAT, Beats, Tally, compare, compare_beats
+from beatclf.evaluation.beat_scores import BeatScores, scored_classes
+from beatclf.evaluation.beats import Beats, Tally, compare, compare_beats
 from beatclf.evaluation.case import Case, Request
 from beatclf.evaluation.challenge import ChallengeScores
 from beatclf.evaluation.diagnoses import DiagnosisScores
@@ -25,7 +25,6 @@ from beatclf.evaluation.episodes import (
 )
 from beatclf.evaluation.runs import RunScores, compare_runs
 from beatclf.evaluation.scores import scope
-from beatclf.labels import CLASS_SETS
 
 
 class Scores(Protocol):
@@ -94,13 +93,7 @@ def _count_beats(case: Case) -> Tally:
 
 
 def _pool_beats(request: Request, tallies: Mapping[str, Tally], *, how: str) -> BeatScores:
-    classes: Sequence[str] | None = CLASS_SETS[request.classes]
-    if classes is None:
-        sizes: Counter[str] = Counter()
-        for counts in tallies.values():
-            for (symbol, _), n in counts.items():
-                sizes[symbol] += n
-        classes = tuple(symbol for symbol, _ in sizes.most_common() if symbol != NO_BEAT)
+    classes = scored_classes(request.classes, tallies)
     title = f"Beats, {how}" if request.runs_models else f"Beats of the .{request.test} files"
     return BeatScores(tallies, classes, request.beat_mapping, title, request.start_s)
 

@@ -14,6 +14,7 @@ def atrial_features(view: LeadView) -> Columns:
     shapes, size = unit(waves), rms(waves)
     sinus = np.median(waves[view.typical], axis=0)
     match = shapes @ unit(sinus)
+    mismatch = unlikeness(match)
     error = np.log(rms(waves - sinus) + 1e-3)
     previous = likeness(shapes, 1)
     local = view.local_p_waves
@@ -28,8 +29,8 @@ def atrial_features(view: LeadView) -> Columns:
         ]
         ectopic = error - np.log(rms(waves - others) + 1e-3)
     return {
-        "p_match": unlikeness(match),
-        "p_match_surprise": unlikeness(match) - view.usual(unlikeness(match), 10),
+        "p_match": mismatch,
+        "p_match_surprise": mismatch - view.usual(mismatch, 10),
         "p_gain": np.arcsinh(waves @ sinus / (sinus @ sinus + 1e-6)),
         "p_size_ratio": np.log(size / view.usual(size, 10)),
         "p_error": error - np.log(rms(sinus) + 1e-3),

@@ -21,6 +21,7 @@ def run_features(view: LeadView) -> Columns:
     """Describe both ends of each beat's run, and set the beat against the block's slow beats."""
     before = np.log(np.clip(view.rr, 0.15, 4.0))
     level = np.nan_to_num(moving_quantile(before, 1, 0.5))
+    level_nearby = moving_mean(level, 6)
     steps = np.abs(before - shifted(before, -1))
     jitter = np.log(moving_quantile(steps, 8, 0.4) + 0.01)
     waves, local = unit(view.p_waves), unit(view.local_p_waves)
@@ -40,7 +41,7 @@ def run_features(view: LeadView) -> Columns:
         distance = np.abs(np.arange(len(level)) - edge)
         own = {
             "step": level[slow] - level[fast],
-            "depth": moving_mean(level, 6)[beyond] - level,
+            "depth": level_nearby[beyond] - level,
             "distance": np.log(distance),
             "jitter_beyond": jitter[beyond],
             "jitter_inside": jitter[inside],

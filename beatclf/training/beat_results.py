@@ -12,11 +12,10 @@ import pandas as pd
 
 from beatclf.datasets.databases import patient, record_id
 from beatclf.detection import find_peaks
-from beatclf.evaluation.beat_scores import BeatScores
-from beatclf.evaluation.beats import NO_BEAT, Beats, Tally, compare_beats, tally
+from beatclf.evaluation.beat_scores import BeatScores, scored_classes
+from beatclf.evaluation.beats import Beats, Tally, compare_beats, tally
 from beatclf.evaluation.matching import match
 from beatclf.evaluation.scores import write_scores
-from beatclf.labels import CLASS_SETS
 from beatclf.models import calibration
 from beatclf.models.beat import BeatModel
 from beatclf.signal.quality import dead_stretches
@@ -92,10 +91,12 @@ class Results:
             for how, counts in outcome.tallies.items():
                 own = tallies.setdefault(database, {}).setdefault(how, {})
                 own[name] = own.get(name, Counter()) + counts
-        mapping = reference_mapping(self.settings)
+        class_set, mapping = self.settings.classes, reference_mapping(self.settings)
         return {
             database: {
-                how: BeatScores(own, self._classes(own), mapping, f"{database}, {_TITLES[how]}")
+                how: BeatScores(
+                    own, scored_classes(class_set, own), mapping, f"{database}, {_TITLES[how]}"
+                )
                 for how, own in ways.items()
             }
             for database, ways in tallies.items()
@@ -137,13 +138,6 @@ class Results:
             parts.append(f"Expected calibration error: {', '.join(errors)}")
         write_scores(Path(f"{stem}.scores.json"), content)
         return "\n\n".join(parts)
-
-    def _classes(self, tallies: dict[str, Tally]) -> Sequence[str]:
-        sizes: Counter[str] = Counter()
-        for (symbol, _), count in sum(tallies.values(), Counter()).items():
-            sizes[symbol] += count
-        seen = [symbol for symbol, _ in sizes.most_common() if symbol != NO_BEAT]
-        return CLASS_SETS[self.settings.classes] or seen
 
     def _claims(self, fold: int) -> pd.DataFrame:
         return pd.concat(outcome.claims for outcome in self.folds[fold])

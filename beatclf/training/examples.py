@@ -37,7 +37,6 @@ class Example:
     """A block of beats, with the label to learn for each."""
 
     features: BlockFeatures
-    samples: IntArray
     labels: StrArray
     record: Path = Path()
     spliced: bool = False
@@ -99,7 +98,7 @@ def _examples(
         if block.views:
             own = np.full(len(block.samples), UNUSED, labels.dtype)
             own[block.own] = labels[np.searchsorted(peaks, block.samples[block.own])]
-            yield Example(extract(block, settings.features), block.samples, own)
+            yield Example(extract(block, settings.features), own)
 
 
 def _altered(

@@ -84,10 +84,7 @@ def _only(scaler: Scaler, kept: BoolArray) -> Scaler:
 
 
 def _classes(examples: Sequence[Example]) -> tuple[str, ...]:
-    counts: Counter[str] = Counter()
-    for example in examples:
-        counts.update(np.unique(example.labels).tolist())
-    seen = set(counts) - {UNUSED}
+    seen = {label for one in examples for label in np.unique(one.labels).tolist()} - {UNUSED}
     if len(seen) < 2:
         held = f"only {seen.pop()} beats" if seen else "no labelled beats"
         raise BeatclfError(

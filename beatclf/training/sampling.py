@@ -27,5 +27,5 @@ def sampled_examples(path: Path, settings: Settings) -> list[Example]:
         features = extract(block, settings.features, wanted)
         if features.leads:
             labels = np.where(wanted, beats.labels[index], UNUSED)
-            found.append(Example(features, block.samples, labels, path))
+            found.append(Example(features, labels, path))
     return found
