@@ -4,8 +4,9 @@ import numpy as np
 
 from beatclf.arrays import BoolArray, FloatArray, IntArray, kernel, within
 from beatclf.detection import filters, marks, review, route, templates, threshold
-from beatclf.detection.levels import Levels
-from beatclf.detection.traces import BRIDGE_S, CLEAR, Traces, prepare
+from beatclf.detection.levels import CLEAR, Levels
+from beatclf.detection.slopes import BRIDGE_S
+from beatclf.detection.traces import Traces, prepare
 from beatclf.recording import Recording
 
 # Spans hold about this many samples, within these lengths: the longer, the less overhead.
@@ -40,8 +41,8 @@ def find(recording: Recording, *, span_s: float | None = None) -> IntArray:
         if len(signal) < bank.factor:
             continue
         traces, by_lead, dead = prepare(signal, fs)
-        places = finder.marks(traces, by_lead) - traces.block
-        samples = _settle(np.rint((places + 0.5) * bank.factor - 0.5), len(signal), dead, fs)
+        places = (finder.marks(traces, by_lead) + (0.5 - traces.block)) * bank.factor - 0.5
+        samples = _settle(places, len(signal), dead, fs)
         samples += span.offset + skip
         # Two spans may put one beat on either side of the line between them.
         first = max(span.start - _CLOSEST_MARKS_S * fs, latest + _CLOSEST_MARKS_S * fs)
@@ -63,34 +64,27 @@ class _Finder:
     def __init__(self, rate: float, n_leads: int) -> None:
         self.families = marks.no_families(rate)
         self.home: int | None = None
-        self.usual = np.zeros((n_leads, 1))
+        self.usual = np.zeros(n_leads)
 
-    def marks(self, traces: Traces, by_lead: list[Levels]) -> FloatArray:
+    def marks(self, traces: Traces, by_lead: Levels) -> FloatArray:
         """Return the marks in `traces`, in fractions of its samples."""
         leads = self._leads_to_mark(traces.weights, by_lead)
         places, doubt = threshold.pick(traces)
         if not len(places):
             return np.empty(0)
-        first, family, likeness = marks.mark(traces, leads, places, self.families, True)
-        blocks = places // traces.block
-        trust, tidiness = _trust(likeness)
+        found, family, likeness = marks.mark(traces, leads, places, self.families, True)
         threshold.doubt_rhythm(places, family, traces, doubt)
-        doubt[blocks[tidiness < _TIDY]] = True
-        doubt[1:-1] |= doubt[2:] | doubt[:-2]
+        trust = _trust(likeness, places, traces.block, doubt)
+        beats = review.Beats(places, family, trust)
         if doubt.any():
-            forms, heights = templates.average(traces, first, family, trust, family.max() + 1)
-            beats = review.Beats(places, family, trust)
+            forms, heights = templates.average(traces, found, family, trust)
             candidates = review.candidates(traces, beats, doubt, forms, heights)
             chosen = route.best_route(candidates, traces.rate)
-            kept, new = candidates.places[chosen], candidates.scores[chosen] != route.CERTAIN
-            found = first[np.searchsorted(places, kept).clip(max=len(places) - 1)]
-            found[new] = marks.mark(traces, leads, kept[new], self.families, False)[0]
-        else:
-            found, kept = first, places
-        silent = self._silence(traces, by_lead, blocks[trust > 0.5])
-        return found[~silent[kept // traces.block]]
+            places, found, new = _carry_over(places, found, candidates, chosen)
+            found[new] = marks.mark(traces, leads, places[new], self.families, False)[0]
+        return found[_audible(places, beats, traces, by_lead, self.usual)]
 
-    def _leads_to_mark(self, weights: FloatArray, by_lead: list[Levels]) -> IntArray:
+    def _leads_to_mark(self, weights: FloatArray, by_lead: Levels) -> IntArray:
         """Return a lead for each block: the first good one, for as long as it can be read."""
         if len(weights) == 1:
             return np.zeros(weights.shape[1], dtype=np.int64)
@@ -99,48 +93,85 @@ class _Finder:
         first_good = int(np.argmax(overall > 0.2))
         if self.home is None or first_good < self.home or overall[self.home] < 0.08:
             self.home = first_good
-        near, _, noise, _ = by_lead[self.home]
+        near, noise = by_lead.near[self.home], by_lead.noise[self.home]
         least = np.where(near > CLEAR * noise, 0.02, 0.3)
         readable = weights[self.home] > least * weights.max(axis=0)
         return np.where(readable, self.home, weights.argmax(axis=0))
 
-    def _silence(self, traces: Traces, by_lead: list[Levels], trusted: IntArray) -> BoolArray:
-        """Return the blocks of pauses so long that the thresholds have sunk to the noise."""
-        _, level, noise, _ = np.array(by_lead).transpose(1, 0, 2)
-        if len(trusted):
-            self.usual = level[:, trusted].min(axis=1, keepdims=True)
-        faint, unused = level < _SILENT * self.usual, traces.weights < 1e-4
-        blank = level < CLEAR * noise
-        # At the edge of a pause, the tail of the last beat lends the noise some contrast.
-        blank[:, 1:-1] |= blank[:, 2:] | blank[:, :-2]
-        silent: BoolArray = ((faint & blank) | unused).all(axis=0)
-        return silent
-
 
 @kernel
-def _trust(likeness: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return how far each beat can serve as an example, and how tidy its neighbourhood is.
+def _trust(likeness: FloatArray, places: IntArray, block: int, doubt: BoolArray) -> FloatArray:
+    """Return how far each beat can serve as an example; spread `doubt`, and add untidy stretches.
 
     Artefacts can resemble each other, but they keep company with beats that resemble nothing.
     """
     n, width = len(likeness), min(_NEIGHBOURS, len(likeness))
-    sums, trust, tidiness = np.zeros(n + 1), np.zeros(n), np.empty(n)
+    sums, trust = np.zeros(n + 1), np.zeros(n)
     for i in range(n):
         if likeness[i] > 0:
             trust[i] = 1 / (1 + ((1 - likeness[i] ** 2) / _MISFIT) ** 2)
         sums[i + 1] = sums[i] + trust[i]
     for i in range(n):
         start = min(max(i - width // 2, 0), n - width)
-        tidiness[i] = (sums[start + width] - sums[start]) / width
-        trust[i] *= tidiness[i] ** _TIDINESS_POWER
-    return trust, tidiness
+        tidiness = (sums[start + width] - sums[start]) / width
+        trust[i] *= tidiness**_TIDINESS_POWER
+        if tidiness < _TIDY:
+            doubt[places[i] // block] = True
+    before = doubt[0]
+    for b in range(1, len(doubt) - 1):
+        before, doubt[b] = doubt[b], before | doubt[b] | doubt[b + 1]
+    return trust
+
+
+@kernel
+def _carry_over(
+    places: IntArray, found: FloatArray, candidates: route.Candidates, chosen: IntArray
+) -> tuple[IntArray, FloatArray, IntArray]:
+    """Return the places `chosen`, the marks `found` for those never in doubt, and the others."""
+    n = len(chosen)
+    kept, carried, new = np.empty(n, np.int64), np.empty(n), np.empty(n, np.int64)
+    beat = count = 0
+    for i in range(n):
+        kept[i] = candidates.places[chosen[i]]
+        if candidates.scores[chosen[i]] == route.CERTAIN:
+            while places[beat] < kept[i]:
+                beat += 1
+            carried[i] = found[beat]
+        else:
+            new[count] = i
+            count += 1
+    return kept, carried, new[:count]
+
+
+@kernel
+def _audible(
+    places: IntArray, beats: review.Beats, traces: Traces, by_lead: Levels, usual: FloatArray
+) -> BoolArray:
+    """Tell which `places` are not in pauses so long that the thresholds have sunk to the noise.
+
+    `usual` is each lead's lowest level at a trusted beat, and is kept if no beat is trusted.
+    """
+    audible = np.zeros(len(places), np.bool_)
+    for lead in range(len(usual)):
+        level, noise, lowest = by_lead.beats[lead], by_lead.noise[lead], np.inf
+        for i in range(len(beats.places)):
+            if beats.trust[i] > 0.5:
+                lowest = min(lowest, level[beats.places[i] // traces.block])
+        usual[lead] = lowest if lowest < np.inf else usual[lead]
+        for i in range(len(places)):
+            b, silent = places[i] // traces.block, False
+            if level[b] < _SILENT * usual[lead]:
+                # At the edge of a pause, the tail of the last beat lends the noise some contrast.
+                for near in range(max(b - 1, 0), min(b + 2, len(level))):
+                    silent |= level[near] < CLEAR * noise[near]
+            audible[i] |= not silent and traces.weights[lead, b] >= 1e-4
+    return audible
 
 
 def _settle(places: FloatArray, n_samples: int, dead: IntArray, fs: float) -> IntArray:
     """Return the marks as distinct sample numbers, none of them outside the signal or `dead`."""
     reach = threshold.OVERHANG_S * fs
-    places = places[(places > -reach) & (places < n_samples + reach)]
-    samples = places.clip(0, n_samples - 1).astype(np.int64)
+    samples = _inside(places, n_samples, reach)
     if len(dead):
         # A beat that lacks only its tip is marked on the nearest sample that is there.
         lost = np.flatnonzero(within(samples, dead))
@@ -149,4 +180,16 @@ def _settle(places: FloatArray, n_samples: int, dead: IntArray, fs: float) -> In
         short = stops - starts <= BRIDGE_S * fs
         samples[lost] = np.where(short, np.abs(nearest).clip(max=n_samples - 1), samples[lost])
         samples = samples[~within(samples, dead)]
-    return samples[np.diff(samples, prepend=-np.inf) >= _CLOSEST_MARKS_S * fs]
+    distinct = np.ones(len(samples), dtype=bool)
+    distinct[1:] = samples[1:] - samples[:-1] >= _CLOSEST_MARKS_S * fs
+    return samples[distinct]
+
+
+@kernel
+def _inside(places: FloatArray, n_samples: int, reach: float) -> IntArray:
+    """Return the nearest sample to each of the `places` that is within `reach` of one."""
+    samples, count = np.empty(len(places), np.int64), 0
+    for place in places:
+        samples[count] = min(max(np.rint(place), 0), n_samples - 1)
+        count += -reach < np.rint(place) < n_samples + reach
+    return samples[:count]

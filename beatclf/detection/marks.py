@@ -8,9 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray
-from beatclf.detection.compiled import inner, lean
+from beatclf.arrays import FloatArray, IntArray, kernel
+from beatclf.detection.compiled import inner
 from beatclf.detection.traces import Traces
+from beatclf.detection.vector import (
+    LANES,
+    above,
+    dot,
+    first,
+    greatest,
+    larger,
+    load,
+    lowest_bit,
+    padded,
+    store,
+    total,
+    zeros,
+)
 
 _SLOTS = 12
 _WINDOW_S = 0.2
@@ -31,18 +45,24 @@ _NOTHING_NEW = 0.985
 
 
 class Families(NamedTuple):
-    """The running mean shape (of length one), size and head count of the families seen of late."""
+    """The running mean shape (of length one), size and head count of the families seen of late.
+
+    A shape is `width` samples, and then zeros.
+    """
 
     shapes: FloatArray
     sizes: FloatArray
     counts: FloatArray
+    width: int
 
 
 def no_families(rate: float) -> Families:
     width = 2 * round(_WINDOW_S * rate / 2)
-    return Families(np.zeros((_SLOTS, width), np.float32), *np.zeros((2, _SLOTS), np.float32))
+    sizes, counts = np.zeros((2, _SLOTS), np.float32)
+    return Families(np.zeros((_SLOTS, padded(width)), np.float32), sizes, counts, width)
 
 
+@kernel
 def mark(
     traces: Traces, leads: IntArray, places: IntArray, families: Families, learn: bool
 ) -> tuple[FloatArray, IntArray, FloatArray]:
@@ -52,56 +72,44 @@ def mark(
     """
     n = len(places)
     results = np.empty(n), np.zeros(n, np.int64), np.zeros(n, np.float32)
-    norms, heights = np.empty((2, _MOST_RIVALS), np.float32)
+    norms, heights = np.empty(_MOST_RIVALS, np.float32), np.empty(_MOST_RIVALS, np.float32)
     windows = np.empty((_MOST_RIVALS, families.shapes.shape[1]), np.float32)
-    scratch = np.arange(_SLOTS), np.empty(_MOST_RIVALS), norms, heights, windows
-    reach = round(_REACH_S * traces.rate)
-    _mark(
-        traces.shapes,
-        leads[places // traces.block],
-        places,
-        reach,
-        families,
-        learn,
-        scratch,
-        results,
-    )
+    scratch = np.empty(_SLOTS, np.int64), np.empty(_MOST_RIVALS), norms, heights, windows
+    _mark(traces, leads, places, families, learn, scratch, results)
     return results
 
 
-@lean
+@inner
 def _mark(
-    shapes: FloatArray,
+    traces: Traces,
     leads: IntArray,
     places: IntArray,
-    reach: int,
     families: Families,
     learn: bool,
     scratch: tuple[IntArray, FloatArray, FloatArray, FloatArray, FloatArray],
     results: tuple[FloatArray, IntArray, FloatArray],
 ) -> None:
-    forms, sizes, counts = families
+    forms, sizes, counts, width = families
     names, rivals, norms, heights, windows = scratch
     marks, family, likeness = results
-    width, latest, founded = forms.shape[1], 0, _SLOTS
+    reach, latest, founded = round(_REACH_S * traces.rate), 0, _SLOTS
+    for s in range(_SLOTS):
+        names[s] = s
     for beat in range(len(places)):
-        shape = shapes[leads[beat]]
+        shape = traces.shapes[leads[places[beat] // traces.block]]
         n_rivals = _deflections(shape, places[beat] - reach, 2 * reach + 1, rivals, heights)
         for r in range(n_rivals):
-            norms[r] = cut(shape, rivals[r], windows[r])
+            norms[r] = cut(shape, rivals[r], width, windows[r])
         best, chosen, slot, match, joins = -1.0, 0, 0, np.float32(0), False
         for turn in range(_SLOTS):
             s = (latest + turn) % _SLOTS
             for r in range(n_rivals if counts[s] else 0):
-                total = np.float32(0)
-                for i in range(width):
-                    total += forms[s, i] * windows[r, i]
-                total /= norms[r]
+                fit = dot(forms[s], windows[r]) / norms[r]
                 ratio = max(norms[r] / sizes[s], sizes[s] / norms[r])
-                alike = total > _ALIKE and ratio < _SIZE_RATIO
-                merit = total + 0.1 * alike + 0.02 * min(counts[s], 4)
+                alike = fit > _ALIKE and ratio < _SIZE_RATIO
+                merit = fit + 0.1 * alike + 0.02 * min(counts[s], 4)
                 if merit > best:
-                    best, chosen, slot, match, joins = merit, r, s, total, alike
+                    best, chosen, slot, match, joins = merit, r, s, fit, alike
             if best > 1.14:
                 break
         if not joins and (match < _RELATED or heights[0] > 0.95 * _OUTGROWN * heights[chosen]):
@@ -132,49 +140,56 @@ def _mark(
 @inner
 def _deflections(shape: FloatArray, start: int, n: int, at: FloatArray, heights: FloatArray) -> int:
     """Write the place and height of the tallest deflection, then of its rivals; return how many."""
-    x = shape[start - 1 :]
-    tallest = np.float32(0)
-    for i in range(n):
-        tallest = max(tallest, abs(x[i + 1]))
-    least = np.float32(_RIVAL) * tallest
+    tallest = zeros()
+    for i in range(0, n, LANES):
+        tallest = larger(tallest, first(abs(load(shape, start + i)), n - i))
+    least, flags = _RIVAL * greatest(tallest), 0
+    for i in range(0, n, LANES):
+        x = first(load(shape, start + i), n - i)
+        rises, falls = x - load(shape, start + i - 1), x - load(shape, start + i + 1)
+        flags |= (above(abs(x), least) & above(x * rises, 0) & ~above(zeros(), x * falls)) << i
     at[0], heights[0], count = start + n // 2, 0, 0
-    for i in range(n):
-        if abs(x[i + 1]) > least and count < len(at):
-            rise, fall = x[i + 1] - x[i], x[i + 1] - x[i + 2]
-            if (rise > 0 and fall >= 0) if x[i + 1] > 0 else (rise < 0 and fall <= 0):
-                # The top of the parabola through three samples.
-                shift = 0.5 * (rise - fall) / (rise + fall)
-                at[count] = start + i + shift
-                heights[count] = abs(x[i + 1] + 0.25 * (rise - fall) * shift)
-                if heights[count] > heights[0]:
-                    at[0], at[count] = at[count], at[0]
-                    heights[0], heights[count] = heights[count], heights[0]
-                count += 1
+    while flags and count < len(at):
+        i = start + lowest_bit(flags)
+        flags &= flags - 1
+        # The top of the parabola through three samples.
+        rise, fall = shape[i] - shape[i - 1], shape[i] - shape[i + 1]
+        shift = 0.5 * (rise - fall) / (rise + fall)
+        at[count], heights[count] = i + shift, abs(shape[i] + 0.25 * (rise - fall) * shift)
+        if heights[count] > heights[0]:
+            at[0], at[count] = at[count], at[0]
+            heights[0], heights[count] = heights[count], heights[0]
+        count += 1
     return max(count, 1)
 
 
 @inner
-def cut(shape: FloatArray, centre: float, out: FloatArray) -> float:
-    """Write the samples around `centre`, which may lie between two, and return their length."""
+def cut(shape: FloatArray, centre: float, width: int, out: FloatArray) -> float:
+    """Write the `width` samples around `centre`, which may lie between two; return their length.
+
+    The rest of `out`, which is `padded`, is zero.
+    """
     nearest = int(centre + 0.5)
     shift, half = np.float32(centre - nearest), np.float32(0.5)
     before, after = half * (shift * shift - shift), half * (shift * shift + shift)
     here = np.float32(1) - shift * shift
-    x = shape[nearest - len(out) // 2 - 1 :]
-    squares = np.float32(0)
-    for i in range(len(out)):
-        out[i] = before * x[i] + here * x[i + 1] + after * x[i + 2]
-        squares += out[i] * out[i]
-    return np.sqrt(squares)
+    start, squares = nearest - width // 2, zeros()
+    for i in range(0, width, LANES):
+        at = start + i
+        x = before * load(shape, at - 1) + here * load(shape, at) + after * load(shape, at + 1)
+        x = first(x, width - i)
+        store(out, i, x)
+        squares += x * x
+    return np.sqrt(total(squares))
 
 
 @inner
 def _blend(form: FloatArray, window: FloatArray, share: float, norm: float) -> None:
-    old, new = np.float32(1 - share), np.float32(share / norm)
-    squares = np.float32(0)
-    for i in range(len(form)):
-        form[i] = old * form[i] + new * window[i]
-        squares += form[i] * form[i]
-    scale = np.float32(1) / np.sqrt(squares)
-    for i in range(len(form)):
-        form[i] *= scale
+    squares = zeros()
+    for i in range(0, len(form), LANES):
+        x = (1 - share) * load(form, i) + share / norm * load(window, i)
+        store(form, i, x)
+        squares += x * x
+    scale = np.float32(1) / np.sqrt(total(squares))
+    for i in range(0, len(form), LANES):
+        store(form, i, scale * load(form, i))

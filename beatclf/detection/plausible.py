@@ -60,7 +60,7 @@ def check_plausible(recording: Recording, peaks: IntArray) -> None:
 def complaint(recording: Recording, peaks: IntArray) -> str | None:
     """Return what is wrong with `recording`, if anything, going by an excerpt of it."""
     fs = recording.fs
-    intervals = np.diff(peaks[:2000]) / fs
+    intervals = np.diff(peaks[:500]) / fs
     if len(intervals) > 100:
         usual, change = _middle(intervals), _middle(np.abs(intervals[2:] - intervals[:-2]))
         if _EVERYDAY_S[0] < usual < _EVERYDAY_S[1] and change < 0.1 * usual:
@@ -70,7 +70,7 @@ def complaint(recording: Recording, peaks: IntArray) -> str | None:
     start = max(min(middle - length // 2, recording.n_samples - length), 0)
     peaks = peaks[np.searchsorted(peaks, start) : np.searchsorted(peaks, start + length)] - start
     signal = recording.span(start, start + length)
-    signal = signal[:, np.abs(signal).max(axis=0, initial=0) < LARGEST]
+    signal = signal[:, [np.abs(lead).max(initial=0) < LARGEST for lead in signal.T]]
     if signal.size < 16:
         return None
     pace = _pace(signal, peaks, fs, 0.5)
@@ -98,9 +98,10 @@ def complaint(recording: Recording, peaks: IntArray) -> str | None:
 def _pace_at_other_rates(signal: FloatArray, fs: float) -> _Pace | None:
     """Return the pace at `fs` of beats that stand out clearly when another rate is assumed."""
     for factor in _OTHER_RATES:
-        if fs * factor >= LOWEST_RATE_HZ:
-            peaks = adaptive.find(Recording.from_array(signal, fs * factor))
-            pace = _pace(signal, peaks, fs * factor, 0.3)
+        if (rate := fs * factor) >= LOWEST_RATE_HZ:
+            start = max(len(signal) // 2 - round(_EXCERPT_S * rate), 0)
+            part = signal[start : len(signal) - start]
+            pace = _pace(part, adaptive.find(Recording.from_array(part, rate)), rate, 0.3)
             if pace and min(pace) > 0.5 and max(pace) < 2:
                 return _Pace(pace.heart / factor, pace.qrs / factor)
     return None

@@ -7,9 +7,11 @@ import numpy as np
 from beatclf.arrays import BoolArray, FloatArray, IntArray, kernel
 from beatclf.detection import templates
 from beatclf.detection.compiled import inner
+from beatclf.detection.levels import CLEAR
 from beatclf.detection.route import BIN, BINS, CERTAIN, Candidates
 from beatclf.detection.threshold import OVERHANG_S, REFRACTORY_S, surprise
-from beatclf.detection.traces import CLEAR, Traces, sharpness
+from beatclf.detection.traces import Traces, sharpness
+from beatclf.detection.vector import LANES, above, first, load, lowest_bit, peaks
 
 _TILE_BLOCKS = 3
 
@@ -94,11 +96,7 @@ def candidates(
     commonest = np.empty(len(densities))
     commonest[0] = np.inf
     found = Candidates(places, scores, curvatures, sizes, surprises, rhythm, densities, commonest)
-    bins = np.zeros(len(beats.places), np.int64)
-    for i in range(1, len(bins)):
-        bins[i] = max(
-            np.log((beats.places[i] - beats.places[i - 1]) / rate / REFRACTORY_S) / BIN, 0
-        )
+    intervals = _intervals(beats, rate)
     overhang = int(OVERHANG_S * rate)
     beat = b = row = 0
     count = len(places[:0])  # a literal 0 would have numba compile _score twice
@@ -122,13 +120,13 @@ def candidates(
             row += 1
             middle = (start + stop) // 2
             chosen, priors, clutter = _context(
-                traces, beats, bins, middle, len(heights), densities[row]
+                traces, beats, intervals, middle, len(heights), densities[row]
             )
             commonest[row] = REFRACTORY_S * np.exp(BIN * (_greatest(densities[row]) + 0.5))
             usual, keenness = np.inf, 2 * np.log(_QRS_HZ)
             if len(chosen):
                 form = forms[chosen[0]]
-                shape = sharpness(form, traces.gains[:, b], form.shape[1] // 2, rate)
+                shape = sharpness(form, traces.gains[:, b], templates.half_width(rate), rate)
                 usual, keenness = heights[chosen[0]], shape[0] - shape[1]
             reach = int(_SAME_PEAK_S * rate + 0.5)
             fit = templates.fit(traces, start - reach, stop + reach, forms, chosen, priors)
@@ -142,28 +140,46 @@ def candidates(
 
 
 @kernel
+def _intervals(beats: Beats, rate: float) -> tuple[IntArray, FloatArray]:
+    """Return the bin of the interval before each beat, and how far it is trusted."""
+    places, _, trust = beats
+    bins, trusted = np.zeros(len(places), np.int64), np.zeros(len(places))
+    for i in range(1, len(places)):
+        k = max(np.log((places[i] - places[i - 1]) / rate / REFRACTORY_S) / BIN, 0)
+        if k < BINS:
+            bins[i], trusted[i] = k, min(trust[i], trust[i - 1])
+    return bins, trusted
+
+
+@kernel
 def _context(
-    traces: Traces, beats: Beats, bins: IntArray, at: int, n_families: int, density: FloatArray
+    traces: Traces,
+    beats: Beats,
+    intervals: tuple[IntArray, FloatArray],
+    at: int,
+    n_families: int,
+    density: FloatArray,
 ) -> tuple[IntArray, FloatArray, float]:
     """Return the families near sample `at`, their priors, and the clutter there.
 
-    The `density` of the intervals nearby is written, from the `bins` that they fall in.
+    The `density` of the intervals nearby is written.
     """
     places, family, trust = beats
+    bins, trusted = intervals
     rate, b = traces.rate, at // traces.block
     clear = traces.level[b] > CLEAR * traces.noise[b]
-    support, counts = np.zeros(n_families, np.float32), np.zeros(BINS + 6)
+    support, counts = np.zeros(n_families), np.zeros(BINS + 6)
     clutter, total, reach = 0.0, _FEW, int(_CONTEXT_S * rate)
-    for i in range(_count_before(places, at - reach), _count_before(places, at + reach)):
+    # Unsigned indices spare a test for counting from the end.
+    since, until = _count_before(places, at - reach), _count_before(places, at + reach)
+    for i in range(np.uint64(since), np.uint64(until)):
         distance = abs(places[i] - at) / rate
         if distance < _CLUTTER_S and trust[i] < _STRAY:
             clutter += (1 - distance / _CLUTTER_S) / _CLUTTER_S
         weight = 1 / (1 + (distance / _HALF_WEIGHT_S) ** 2)
-        support[family[i]] += weight * trust[i]
-        if i > 0 and bins[i] < BINS:
-            weight *= min(trust[i], trust[i - 1])
-            counts[bins[i] + 3] += weight
-            total += weight
+        support[np.uint64(family[i])] += weight * trust[i]
+        counts[np.uint64(bins[i] + 3)] += weight * trusted[i]
+        total += weight * trusted[i]
     for k in range(BINS):
         near = 8 * counts[k + 3] + 6 * (counts[k + 2] + counts[k + 4])
         far = 3 * (counts[k + 1] + counts[k + 5]) + counts[k] + counts[k + 6]
@@ -202,20 +218,35 @@ def _greatest(values: FloatArray) -> int:
 
 
 @inner
+def _peaks(traces: Traces, tile: _Tile, out: IntArray) -> int:
+    """Write the peaks of energy or of fit in `tile` that are tall enough; return how many."""
+    start, stop, fit, usual, _, _ = tile
+    energy, block, count = traces.energy, traces.block, 0
+    shift = int(_SAME_PEAK_S * traces.rate + 0.5) - start
+    for b in range(start // block, (stop - 1) // block + 1):
+        least = (_LEAST_HEIGHT * min(traces.level[b], usual) * max(traces.fade[b], 0.5)) ** 2
+        end = min((b + 1) * block, stop)
+        for at in range(max(b * block, start), end, LANES):
+            flags = peaks(energy, at, 0.0) | peaks(fit, at + shift, _LEAST_FIT)
+            flags &= above(first(load(energy, at), end - at), least)
+            while flags:
+                out[count] = at + lowest_bit(flags)
+                flags &= flags - 1
+                count += 1
+    return count
+
+
+@inner
 def _score(traces: Traces, beats: IntArray, tile: _Tile, found: Candidates, count: int) -> int:
     """Add the candidates in `tile` to the `count` that are `found`, and return the new count."""
-    start, stop, fit, usual, keenness, clutter = tile
+    start, _, fit, usual, keenness, clutter = tile
     energy, block, rate = traces.energy, traces.block, traces.rate
-    reach = (len(fit) - (stop - start)) // 2
-    for at in range(start, stop):
-        k = at - start + reach
-        peak = energy[at] >= energy[at - 1] and energy[at] > energy[at + 1]
-        if not (peak or (fit[k] > _LEAST_FIT and fit[k] >= fit[k - 1] and fit[k] > fit[k + 1])):
-            continue
-        b, height = at // block, np.sqrt(energy[at]) + 1e-30
+    reach = int(_SAME_PEAK_S * rate + 0.5)
+    places = found.places[count:]  # each is read before a candidate can take its place
+    for i in range(_peaks(traces, tile, places)):
+        at = places[i]
+        k, b, height = at - start + reach, at // block, np.sqrt(energy[at]) + 1e-30
         level = min(traces.level[b], usual)
-        if height < _LEAST_HEIGHT * level * max(traces.fade[b], 0.5):
-            continue
         best = fit[k]
         for j in range(k - reach, k + reach + 1):
             best = max(best, fit[j])
@@ -234,7 +265,7 @@ def _score(traces: Traces, beats: IntArray, tile: _Tile, found: Candidates, coun
         earlier_beats = _count_before(beats, at - int(0.17 * rate))
         found.surprises[count] = surprise(traces, beats[:earlier_beats], at) / (1 + _WARY * clutter)
         score += _SURPRISE * found.surprises[count]
-        if peak:
+        if energy[at] >= energy[at - 1] and energy[at] > energy[at + 1]:
             # The T wave of a wide beat can be as strong as the beat, but comes second.
             earlier = np.float32(0)
             for j in range(at - int(0.28 * rate), at - int(0.14 * rate)):

@@ -7,6 +7,7 @@ from beatclf.detection.compiled import inner
 from beatclf.detection.filters import correlate
 from beatclf.detection.marks import cut
 from beatclf.detection.traces import Traces
+from beatclf.detection.vector import LANES, load, padded, store
 
 _HALF_WIDTH_S = 0.16
 # The whitening filter's length, and the white noise added to keep it from raising empty bands.
@@ -20,16 +21,25 @@ _NOISE_PRIOR = 1.4
 _FADED = 0.45
 
 
+@inner
+def half_width(rate: float) -> int:
+    """Return the index of the mark in a template. After as many more samples, it is zero."""
+    return int(_HALF_WIDTH_S * rate + 0.5)
+
+
 @kernel
 def average(
-    traces: Traces, marks: FloatArray, family: IntArray, trust: FloatArray, n_families: int
+    traces: Traces, marks: FloatArray, family: IntArray, trust: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Return the families' mean beats, as (families, leads, samples), and their mean heights."""
-    n_leads, width = len(traces.shapes), 2 * int(_HALF_WIDTH_S * traces.rate + 0.5) + 1
-    templates = np.zeros((n_families, n_leads, width), np.float32)
+    n_families = 0
+    for f in family:
+        n_families = max(n_families, f + 1)
+    n_leads, width = len(traces.shapes), 2 * half_width(traces.rate) + 1
+    templates = np.zeros((n_families, n_leads, padded(width) + 2 * LANES), np.float32)
     heights = np.zeros(n_families)
     totals = np.zeros((n_families, n_leads + 1))
-    window = np.empty(width, np.float32)
+    window = np.empty(padded(width), np.float32)
     for beat in range(len(marks)):
         f, at = family[beat], int(marks[beat] + 0.5)
         if trust[beat] < 1e-6:
@@ -40,9 +50,11 @@ def average(
             weight = trust[beat] * traces.weights[lead, at // traces.block] + 1e-30
             totals[f, lead] += weight
             share, template = np.float32(weight / totals[f, lead]), templates[f, lead]
-            cut(traces.shapes[lead], marks[beat], window)
-            for i in range(width):
-                template[i] += share * (window[i] - template[i])
+            cut(traces.shapes[lead], marks[beat], width, window)
+            for i in range(0, width, LANES):
+                store(
+                    template, i, load(template, i) + share * (load(window, i) - load(template, i))
+                )
     return templates, heights
 
 
@@ -82,8 +94,9 @@ def fit(
 
     That is the log of a window's whitened energy over what is left with the template taken out.
     Being a ratio, it is near zero for an artefact of any size. Each template's prior is added.
+    A vector of zeros follows.
     """
-    n, width, block = stop - start, templates.shape[2], traces.block
+    n, width, block = stop - start, 2 * half_width(traces.rate) + 1, traces.block
     order = int(_WHITENER_S * traces.rate + 0.5)
     length = width - order
     white, squares = np.empty(n + length - 1, np.float32), np.empty(n + length - 1, np.float32)
@@ -122,7 +135,7 @@ def fit(
                 match, before = max(ratio[i] + pull, np.float32(0)), floor + energy[i]
                 ratio[i] = before / (before + pull - match * scale * match)
             _add_logs(ratio, weights[lead] / np.sqrt(heaviest), explained[k])
-    best = np.zeros(n, np.float32)
+    best = np.zeros(n + LANES, np.float32)
     for k in range(len(chosen)):
         prior = np.float32(priors[k] - _FADED * (1 - traces.fade[middle]))
         for i in range(n):

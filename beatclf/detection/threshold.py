@@ -5,6 +5,7 @@ import numpy as np
 from beatclf.arrays import BoolArray, IntArray, kernel
 from beatclf.detection.compiled import inner
 from beatclf.detection.traces import Traces, sharpness
+from beatclf.detection.vector import LANES, lowest_bit, peaks
 
 REFRACTORY_S = 0.2
 # How far past either end of the signal the energy of a beat that is cut in two may peak.
@@ -100,21 +101,19 @@ def _maxima(traces: Traces) -> IntArray:
     """Return the local maxima of the energy that reach the floor."""
     energy, block = traces.energy, traces.block
     places = np.empty(len(energy) // 2 + 1, dtype=np.int64)
-    flags = np.zeros((block + 7) // 8 * 8, dtype=np.uint8)
-    words = flags.view(np.uint64)
-    first, count = block - int(OVERHANG_S * traces.rate), 0
+    overhang, count = int(OVERHANG_S * traces.rate), 0
     for b in range(len(traces.level) - 1):
-        floor = np.float32((_FLOOR * traces.level[b]) ** 2)
-        start = b * block + 1 + int(OVERHANG_S * traces.rate)
-        x = energy[start - 1 :]
-        for i in range(block):
-            flags[i] = (x[i + 1] > floor) & (x[i + 1] >= x[i]) & (x[i + 1] > x[i + 2])
-        # Few flags are set, so look at eight at a time.
-        for word in range(len(words)):
-            if words[word]:
-                for i in range(8 * word, 8 * word + 8):
-                    places[count] = start + i
-                    count += flags[i] * (start + i >= first)
+        floor = (_FLOOR * traces.level[b]) ** 2
+        stop = (b + 1) * block + 1 + overhang
+        # Flags are gathered 64 at a time, so that there are few branches to guess wrong.
+        for start in range(max(stop - block, block - overhang), stop, 64):
+            flags = 0
+            for i in range(start, min(start + 64, stop), LANES):
+                flags |= peaks(energy, i, floor) << (i - start)
+            while flags:
+                places[count] = start + lowest_bit(flags)
+                count += places[count] < stop
+                flags &= flags - 1
     return places[:count]
 
 

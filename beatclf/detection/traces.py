@@ -7,12 +7,10 @@ import numpy as np
 from beatclf.arrays import BoolArray, FloatArray, IntArray, kernel, within
 from beatclf.detection import filters, levels
 from beatclf.detection.compiled import inner
-from beatclf.signal.quality import as_kernel_input, common, dead_in_lead
-
-# Missing samples are drawn in as a straight line if they last no longer than this.
-BRIDGE_S = 0.05
-# The peaks of mere noise stay under this many times its floor.
-CLEAR = 3.5
+from beatclf.detection.levels import Levels
+from beatclf.detection.slopes import padded_slope
+from beatclf.detection.vector import LANES, first, load, total, zeros
+from beatclf.signal.quality import common
 
 # A lead's weight is this power of its beats' height over its noise, until the noise is negligible.
 _WEIGHT_POWER = 2.85
@@ -41,8 +39,8 @@ class Traces(NamedTuple):
     rate: float
 
 
-def prepare(signal: FloatArray, fs: float) -> tuple[Traces, list[levels.Levels], IntArray]:
-    """Return the traces of (samples, leads), each lead's levels, and where every lead is dead."""
+def prepare(signal: FloatArray, fs: float) -> tuple[Traces, Levels, IntArray]:
+    """Return the traces of (samples, leads), the levels by lead, and where every lead is dead."""
     bank = filters.design(fs)
     block = round(bank.rate)
     n_blocks = -(-len(signal) // (bank.factor * block)) + 2
@@ -50,57 +48,45 @@ def prepare(signal: FloatArray, fs: float) -> tuple[Traces, list[levels.Levels],
     # One allocation, which the allocator can hand back for the next span without asking the system.
     store = np.empty((2 * n_leads + 1, n_blocks * block), dtype=np.float32)
     slope, shapes, energies = store[0], store[1 : 1 + n_leads], store[1 + n_leads :]
-    # A block is judged by its middle, or by the end of a signal that stops short of that.
-    middles = (np.arange(n_blocks - 2) * block + block // 2) * bank.factor
-    middles[-1] = min(middles[-1], len(signal) - 1)
     live = np.zeros((n_leads, n_blocks), dtype=bool)
-    measured, dead = [], []
+    measured = np.empty((len(Levels._fields), n_leads, n_blocks), dtype=np.float32)
+    dead = []
     for lead in range(n_leads):
-        samples = as_kernel_input(signal[:, lead])
-        dead.append(dead_in_lead(samples, fs))
-        samples, gaps = _bridge(samples, dead[-1], fs)
-        live[lead, 1:-1] = ~within(middles, gaps) if len(gaps) else True
-        filters.padded_slope(samples, gaps, bank, slope)
+        stretches, gaps = padded_slope(signal[:, lead], bank, slope)
+        dead.append(stretches)
+        live[lead, 1:-1] = _live(gaps, len(signal), bank) if len(gaps) else True
         filters.apply(slope, bank.taps, shapes[lead], energies[lead])
-        measured.append(levels.measure(energies[lead], block, live[lead]))
+        measured[:, lead] = levels.measure(energies[lead], block, live[lead])
+    by_lead = Levels(*measured)
     if n_leads == 1:
-        energy, whole = energies[0], measured[0]
+        energy, whole = energies[0], measured[:, 0]
         weights = gains = np.ones((1, n_blocks), dtype=np.float32)
     else:
         energy = slope  # which is free by now
-        weights, gains = _weigh(measured, live)
+        weights, gains = _weigh(by_lead, live)
         _fuse(energies, weights, gains, energy)
         whole = levels.measure(energy, block, live.sum(axis=0) > 0)
-    near, level, noise, _ = whole
-    fade = np.where(near > CLEAR * noise, near / level, np.float32(1))
+    _, level, noise, _, fade = whole
     traces = Traces(energy, shapes, level, noise, fade, weights, gains, block, bank.rate)
-    return traces, measured, common(dead)
+    return traces, by_lead, common(dead)
 
 
-def _bridge(samples: FloatArray, dead: IntArray, fs: float) -> tuple[FloatArray, IntArray]:
-    """Draw in the shortest `dead` stretches, and return the samples and the stretches left."""
-    if not len(dead):
-        return samples, dead
-    starts, stops = dead.T
-    short = (stops - starts <= BRIDGE_S * fs) & (starts > 0) & (stops < len(samples))
-    if short.any():
-        lengths = (stops - starts)[short]
-        missing = np.arange(lengths.sum()) + np.repeat(stops[short] - lengths.cumsum(), lengths)
-        known = (dead[short] - [1, 0]).ravel()
-        samples = samples.copy()
-        samples[missing] = np.interp(missing, known, samples[known])
-    return as_kernel_input(samples), dead[~short]
+def _live(gaps: IntArray, n_samples: int, bank: filters.Filters) -> BoolArray:
+    """Judge each block by its middle, or by the end of a signal that stops short of that."""
+    block = round(bank.rate)
+    middles = np.arange(0, n_samples, block * bank.factor) + block // 2 * bank.factor
+    return ~within(middles.clip(max=n_samples - 1), gaps)
 
 
-def _weigh(measured: list[levels.Levels], live: BoolArray) -> tuple[FloatArray, FloatArray]:
-    near, beats, _, burst = np.array(measured).transpose(1, 0, 2)
-    contrast = np.where(live, near / (burst + _NEGLIGIBLE * near), np.float32(0.01)).copy()
+def _weigh(by_lead: Levels, live: BoolArray) -> tuple[FloatArray, FloatArray]:
+    near, beats, _, burst, _ = by_lead
+    contrast = np.where(live, near / (burst + _NEGLIGIBLE * near), np.float32(0.01))
     contrast[:, 0], contrast[:, -1] = contrast[:, 1], contrast[:, -2]
     # A fault spills into the blocks on either side.
     contrast = np.array([levels.running_rank(lead, 3, 0) for lead in contrast])
     weights = contrast**_WEIGHT_POWER + 1e-9
     weights /= weights.sum(axis=0)
-    return weights, np.ascontiguousarray(weights / beats**2)
+    return weights, weights / beats**2
 
 
 @kernel
@@ -125,11 +111,12 @@ def sharpness(shapes: FloatArray, gains: FloatArray, at: int, rate: float) -> tu
     reach = int(_SHARPNESS_S * rate + 0.5)
     curvature = size = 1e-60
     for lead in range(len(shapes)):
-        x = shapes[lead, at - reach - 1 :]
-        bends = squares = np.float32(0)
-        for i in range(2 * reach + 1):
-            bends += (x[i] - x[i + 1] - x[i + 1] + x[i + 2]) ** 2
-            squares += x[i + 1] ** 2
-        curvature += gains[lead] * bends
-        size += gains[lead] * squares
+        x, bends, squares = shapes[lead], zeros(), zeros()
+        for i in range(at - reach, at + reach + 1, LANES):
+            here, left = load(x, i), at + reach + 1 - i
+            bend = first(load(x, i - 1) - here - here + load(x, i + 1), left)
+            bends += bend * bend
+            squares += first(here * here, left)
+        curvature += gains[lead] * total(bends)
+        size += gains[lead] * total(squares)
     return 0.5 * np.log(curvature * (rate / (2 * np.pi)) ** 4), 0.5 * np.log(size)

@@ -13,7 +13,7 @@ LARGEST = 1e14
 # A run of one value is dead if it outlasts the quiet between beats at 25 a minute. A shorter one,
 # if it is longer than the clipped tip of a QRS, is judged by the signal around it.
 _FLAT_S = 2.5
-_SHORTEST_S = 0.25
+SHORTEST_DEAD_S = 0.25
 _CONTEXT_S = 2.0
 _MARGIN_S = _FLAT_S + _CONTEXT_S + 0.5
 
@@ -34,7 +34,7 @@ def dead_stretches(recording: Recording, *, span_s: float = SPAN_S) -> IntArray:
 def dead_in_lead(lead: FloatArray, fs: float) -> IntArray:
     """Return the [start, stop) samples where one lead is missing, flat or clipped, as (n, 2)."""
     samples = as_kernel_input(lead)
-    shortest = max(round(_SHORTEST_S * fs), 4)
+    shortest = max(round(SHORTEST_DEAD_S * fs), 4)
     edges = _dead_edges(samples, shortest, round(_FLAT_S * fs), round(_CONTEXT_S * fs))
     stretches = edges.reshape(-1, 2)
     return merge(stretches) if len(stretches) > 1 else stretches
