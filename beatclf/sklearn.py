@@ -33,17 +33,17 @@ _COLUMNS = ["record", "sample"]
 
 
 def labelled_beats(
-    *data: str | Path, classes: str = "aami", mapping: str = DEFAULT_MAPPING, annotator: str = "atr"
+    *data: str | Path, classes: str = "aami", mapping: str = DEFAULT_MAPPING, reference: str = "atr"
 ) -> tuple[pd.DataFrame, StrArray, StrArray]:
     """Return the reference beats of databases, folders or splits such as "mitdb:DS1".
 
     The results are X, with each beat's `record` and `sample`; its label; and its patient, to pass
-    as `groups`.
+    as `groups`. `reference` is the extension of the annotation files.
     """
     sources = tuple(map(str, data))
-    settings = Settings(data=sources, classes=classes, mapping=mapping, annotator=annotator)
+    settings = Settings(data=sources, classes=classes, mapping=mapping, annotator=reference)
     tables = []
-    for path, patient in schemes.people(schemes.gather(sources, annotator)).items():
+    for path, patient in schemes.people(schemes.gather(sources, reference)).items():
         beats = open_record(path, settings)[1]
         table = pd.DataFrame({"record": str(beside(path, "hea")), "sample": beats.samples})
         table = table.assign(label=beats.labels, patient=patient)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from beatclf.cli.options import Detector, Fs, Jobs, Leads
+from beatclf.cli.options import Detector, Fs, Jobs, Leads, Reference
 
 
 def evaluate(
@@ -39,9 +39,7 @@ def evaluate(
     answers: Annotated[
         Path | None, Option(help="Score this table of record labels instead of a model.")
     ] = None,
-    reference: Annotated[
-        str, Option(metavar="EXT", help="The extension of the reference annotations.")
-    ] = "atr",
+    reference: Reference = "atr",
     labels: Annotated[
         Path | None, Option(help="The table of reference record labels: RECORD,LABEL lines.")
     ] = None,

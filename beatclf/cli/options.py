@@ -25,6 +25,10 @@ Leads = Annotated[
 Detector = Annotated[
     str, typer.Option("--detector", help="The R-peak detector: default, pan-tompkins or neurokit.")
 ]
+Reference = Annotated[
+    str,
+    typer.Option("--reference", metavar="EXT", help="The extension of the reference annotations."),
+]
 Mapping = Annotated[
     str,
     typer.Option(

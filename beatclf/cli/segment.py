@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from beatclf.cli.options import Detector, Fs, Jobs, Leads, Mapping
+from beatclf.cli.options import Detector, Fs, Jobs, Leads, Mapping, Reference
 from beatclf.errors import BeatclfError
 from beatclf.labels import DEFAULT_MAPPING
 
@@ -19,9 +19,7 @@ def segment(
     beats: Annotated[
         str, typer.Option(help="Cut around detected beats, or around reference beats.")
     ] = "detected",
-    reference: Annotated[
-        str, typer.Option(metavar="EXT", help="The extension of the reference annotations.")
-    ] = "atr",
+    reference: Reference = "atr",
     images: Annotated[
         bool,
         typer.Option("--images", help="Add each window as three images, and draw a gallery."),

@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from beatclf.cli.options import Fs, Jobs, Leads, Mapping
+from beatclf.cli.options import Fs, Jobs, Leads, Mapping, Reference
 from beatclf.errors import UsageError
 from beatclf.labels import DEFAULT_MAPPING
 
 _BEATS_ONLY = (
     *("scheme", "also", "features", "estimator", "balance"),
-    *("classes", "mapping", "annotator", "lead"),
+    *("classes", "mapping", "reference", "lead"),
 )
 
 
@@ -47,7 +47,7 @@ def train(
     balance: Annotated[str, typer.Option(help="weights, smote, smote+under or none.")] = "weights",
     classes: Annotated[str, typer.Option(help="aami, nsv or symbols.")] = "aami",
     mapping: Mapping = DEFAULT_MAPPING,
-    annotator: Annotated[str, typer.Option(help="The reference files' extension.")] = "atr",
+    reference: Reference = "atr",
     lead: Leads = None,
     labels: Annotated[
         Path | None,
@@ -65,7 +65,7 @@ def train(
         settings = beats.Settings(
             data=tuple(data or ["mitdb"]),
             also=tuple(also or ()),
-            annotator=annotator,
+            annotator=reference.lstrip("."),
             leads=tuple(lead or ()),
             scheme=scheme,
             folds=folds,

@@ -97,7 +97,7 @@ def test_the_sequence_network_learns_from_altered_and_spliced_copies(folder, tmp
         (["--scheme", "class", "--folds", 3], 2, "subject scheme"),
         (["--fs", 250], 2, "--fs has no effect"),
         (["--labels", "labels.csv", "--scheme", "class"], 2, "--scheme has no effect"),
-        (["--annotator", "qrs"], 1, "with .qrs annotations"),
+        (["--reference", "qrs"], 1, "with .qrs annotations"),
         (["--also", "nowhere"], 1, "no such folder"),
     ],
 )
