@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from beatclf import __version__
 from beatclf.arrays import FloatArray
-from beatclf.beats.measurements import Measurements
+from beatclf.beats.measurements import MedianBeat
 from beatclf.detection import check_plausible, find_peaks
 from beatclf.errors import BeatclfError, UsageError, warn
 from beatclf.features.record.strip import view_strip
@@ -52,13 +52,13 @@ _KINDS = (*_LOADERS, "twelve-lead")
 _SHORTEST_S = 5.0
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Analysis:
     """What `analyze` found in a recording.
 
     `beats` and `episodes` have a row each, in order of time. `label` is "normal", "af", "other"
     or "noisy", and `findings` are codes such as "PVC", the most serious first. `summary` has all
-    the figures, in JSON's types. `measurements` are those of the median beat, if there is one.
+    the figures, in JSON's types. `median_beat` is what was measured, if anything could be.
     """
 
     recording: Recording
@@ -67,7 +67,7 @@ class Analysis:
     label: str
     findings: list[str]
     summary: dict[str, Any]
-    measurements: Measurements | None
+    median_beat: MedianBeat | None
 
     def __repr__(self) -> str:
         return (
@@ -75,12 +75,12 @@ class Analysis:
             f"beats={len(self.beats)}, episodes={len(self.episodes)})"
         )
 
-    def plot(self, start: float = 0.0, stop: float | None = None) -> "Figure":
-        """Draw the signal from `start` to `stop` seconds, by default ten, with what was found."""
+    def plot(self, start_s: float = 0.0, end_s: float | None = None) -> "Figure":
+        """Draw the signal from `start_s` to `end_s`, by default ten seconds, with what was found."""
         from beatclf.plots.strip import plot_strip
 
-        stop = start + 10 if stop is None else stop
-        return plot_strip(self.recording, self.beats, self.episodes, start, stop)
+        end_s = start_s + 10 if end_s is None else end_s
+        return plot_strip(self.recording, self.beats, self.episodes, start_s, end_s)
 
 
 @dataclass(frozen=True)
@@ -153,8 +153,15 @@ def analyze(
         "assessments": examined.assessments(verdict.findings, verdict.label),
         "rules": asdict(chosen),
     }
-    tables = verdict.beats, verdict.episodes
-    return Analysis(recording, *tables, verdict.label, codes, summary.plain(figures), measured)
+    return Analysis(
+        recording=recording,
+        beats=verdict.beats,
+        episodes=verdict.episodes,
+        label=verdict.label,
+        findings=codes,
+        summary=summary.plain(figures),
+        median_beat=measured.median if measured else None,
+    )
 
 
 def survey(

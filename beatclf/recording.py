@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import datetime, time
 from functools import cached_property
 from numbers import Real
@@ -40,12 +40,16 @@ class Recording:
 
     Amplitudes are in mV if `calibrated`, and in the file's own unknown unit otherwise.
     `start` is the clock time of the first sample, with its date if the file gives one.
+
+    Get one from `read` or `from_array`. The constructor, `loader`, `spans` and `select` are
+    internal.
     """
 
     loader: Loader = field(repr=False)
     fs: float
     n_samples: int
     leads: tuple[str, ...]
+    _: KW_ONLY
     calibrated: bool = False
     name: str = "signal"
     format: str = "array"
@@ -81,7 +85,7 @@ class Recording:
                 rows = rows[:, indices]
             return np.asarray(rows, dtype=np.float64)
 
-        return cls(load, fs, len(samples), names, calibrated, name)
+        return cls(load, fs, len(samples), names, calibrated=calibrated, name=name)
 
     @property
     def duration(self) -> float:

@@ -136,7 +136,7 @@ class BeatClassifier(ClassifierMixin, BaseEstimator):
         self.classes_, numbers = np.unique(labels, return_inverse=True)
         if len(self.classes_) < 2:
             raise BeatclfError("y holds only one class, and a classifier needs two.")
-        self.fitted_ = estimators.fit(
+        self._fitted = estimators.fit(
             self.estimator,
             rows,
             numbers,
@@ -152,7 +152,7 @@ class BeatClassifier(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: ArrayLike) -> FloatArray:
         check_is_fitted(self)
         rows = validate_data(self, X, dtype=np.float32, ensure_all_finite="allow-nan", reset=False)
-        return self.fitted_.predict_proba(rows)
+        return self._fitted.predict_proba(rows)
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
         likeliest = self.predict_proba(X).argmax(axis=1)

@@ -125,7 +125,7 @@ def _shapes(result: Analysis, marks: Marks) -> dict[str, Any]:
         "gallery": (*gallery(shown, marks, families), shown.leads),
         "n_families": len(np.unique(families[families >= 0])),
     }
-    if result.measurements and (beat := result.measurements.median):
+    if beat := result.median_beat:
         pictures["median"] = median_beats(
             beat.time_s, beat.signal, beat.leads, beat.marks, calibrated=recording.calibrated
         )
