@@ -91,7 +91,7 @@ class Evaluation:
 
     def save(self, folder: Path) -> None:
         """Write scores.json, scores.txt and a picture for each task that has one."""
-        write_scores(folder / "scores.json", self.as_dict())
+        write_scores(folder / "scores.json", self.as_dict(), kind="evaluation")
         with replacing(folder / "scores.txt") as scratch:
             text = f"{self.text(per_record=True)}\n"
             scratch.write_text(text, encoding="utf-8", errors="replace")

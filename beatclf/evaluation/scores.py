@@ -52,8 +52,8 @@ def table(rows: Sequence[Sequence[object]]) -> str:
     )
 
 
-def write_scores(path: Path, content: dict[str, Any]) -> None:
-    """Write scores as JSON, under the format's name and version."""
-    document = {"format": FORMAT, "format_version": FORMAT_VERSION, **content}
+def write_scores(path: Path, content: dict[str, Any], *, kind: str) -> None:
+    """Write scores as JSON, under the format's name and version. Each `kind` has its own keys."""
+    document = {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": kind, **content}
     with replacing(path) as scratch:
         scratch.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", encoding="utf-8")

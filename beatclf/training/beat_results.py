@@ -136,7 +136,7 @@ class Results:
             content["calibration_error"] = self._plot_reliability(Path(f"{stem}.reliability.png"))
             errors = (f"{label} {e:.1%}" for label, e in content["calibration_error"].items())
             parts.append(f"Expected calibration error: {', '.join(errors)}")
-        write_scores(Path(f"{stem}.scores.json"), content)
+        write_scores(Path(f"{stem}.scores.json"), content, kind="beat")
         return "\n\n".join(parts)
 
     def _claims(self, fold: int) -> pd.DataFrame:

@@ -159,7 +159,7 @@ def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
         "fit_cpu_seconds": round(time.process_time() - started, 2),
         "predictions": list(zip(groups.tolist(), reference, given, strict=True)),
     }
-    write_scores(model_path.with_suffix(".scores.json"), scores.as_dict() | more)
+    write_scores(model_path.with_suffix(".scores.json"), scores.as_dict() | more, kind=KIND)
     scores.plot(model_path.with_suffix(".confusion.png"))
     return scores.text()
 

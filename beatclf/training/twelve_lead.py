@@ -53,7 +53,8 @@ def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
     manifest = model.manifest | provenance(set(examples.loc[seen.records.index, "file"]))
     manifest |= {"settings": asdict(settings), "scores": told}
     replace(model, manifest=manifest).save(model_path)
-    write_scores(model_path.with_suffix(".scores.json"), {"scores": told, **details})
+    content = {"scores": told, **details}
+    write_scores(model_path.with_suffix(".scores.json"), content, kind="twelve-lead")
     return "\n\n\n".join(one.text() for one in scores.values())
 
 

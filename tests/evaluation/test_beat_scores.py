@@ -69,7 +69,7 @@ def test_a_class_is_also_scored_without_a_record_that_holds_most_of_it():
 def test_text_json_and_plot_are_given_even_for_no_beats(tmp_path):
     scores = BeatScores({"empty": Counter()}, mapping="bxb")
     assert "bxb mapping" in scores.text(per_record=True)
-    write_scores(tmp_path / "s.json", scores.as_dict())
+    write_scores(tmp_path / "s.json", scores.as_dict(), kind="beat")
     saved = json.loads((tmp_path / "s.json").read_text())
     assert (saved["format_version"], saved["mapping"], saved["gross"]["accuracy"]) == (
         1,
