@@ -76,7 +76,7 @@ class Analysis:
         )
 
     def plot(self, start_s: float = 0.0, end_s: float | None = None) -> "Figure":
-        """Draw the signal from `start_s` to `end_s`, by default ten seconds, with what was found."""
+        """Draw the signal and what was found, from `start_s` to `end_s` or for ten seconds."""
         from beatclf.plots.strip import plot_strip
 
         end_s = start_s + 10 if end_s is None else end_s
