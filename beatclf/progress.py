@@ -31,7 +31,10 @@ def parallel(work: Callable[[T], R], items: Sequence[T], what: str, *, jobs: int
     from joblib import Parallel, delayed, parallel_config
     from threadpoolctl import threadpool_limits
 
+    from beatclf.interrupts import start_shielded
+
     # BLAS rounds differently on several threads, and the result must not depend on `jobs`.
     with threadpool_limits(1, "blas"), parallel_config("loky", inner_max_num_threads=1):
-        results = Parallel(jobs, return_as="generator")(delayed(work)(item) for item in items)
+        pool = Parallel(jobs, return_as="generator")
+        results = start_shielded(pool, (delayed(work)(item) for item in items))
         return list(track(results, what, total=len(items)))

@@ -9,6 +9,7 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 from beatclf.errors import BeatclfError, UsageError, require, warn
+from beatclf.interrupts import start_shielded
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -32,7 +33,8 @@ def run_locally(
 
     def attempt(numbers: Sequence[int]) -> Generator[R, None, None]:
         pool = Parallel(jobs, return_as="generator_unordered", batch_size=1)
-        for number, result in pool(numbered(number, tasks[number]) for number in numbers):
+        calls = (numbered(number, tasks[number]) for number in numbers)
+        for number, result in start_shielded(pool, calls):
             del left[number]
             yield result
 

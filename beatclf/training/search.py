@@ -12,6 +12,7 @@ from beatclf.errors import BeatclfError, require
 from beatclf.evaluation.beat_scores import BeatScores
 from beatclf.evaluation.beats import Tally
 from beatclf.evaluation.scores import average, percent, table
+from beatclf.interrupts import start_shielded
 from beatclf.labels import CLASS_SETS
 from beatclf.progress import track
 from beatclf.training import schemes
@@ -115,7 +116,8 @@ def _attempt(shared: _Shared, settings: Settings, fold: schemes.Fold) -> dict[st
 def _locally(shared: _Shared, tasks: Tasks, jobs: int) -> Iterator[dict[str, Tally]]:
     from joblib import Parallel, delayed
 
-    return Parallel(jobs, return_as="generator")(delayed(_attempt)(shared, *one) for one in tasks)
+    pool = Parallel(jobs, return_as="generator")
+    return start_shielded(pool, (delayed(_attempt)(shared, *one) for one in tasks))
 
 
 def _on_dask(shared: _Shared, tasks: Tasks, address: str) -> Iterator[dict[str, Tally]]:

@@ -1,7 +1,10 @@
+import os
 import signal
 import subprocess
 import sys
+import time
 from functools import partial
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -36,3 +39,20 @@ def test_a_stopped_run_resumes_without_redoing_anything(cli, strips, wait_for, t
     assert before.items() < finished().items()
     assert pd.read_csv(tmp_path / "summary.csv")["status"].tolist() == ["ok"] * 30
     assert len(list(tmp_path.iterdir())) == 5 * 30 + 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the workers in /proc")
+@pytest.mark.parametrize("delay_s", [0, 0.2])
+def test_ctrl_c_while_workers_start_prints_no_traceback(strips, wait_for, tmp_path, delay_s):
+    command = [sys.executable, "-m", "beatclf", "analyze", strips, "-o", tmp_path, "--jobs", "2"]
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=heed, process_group=0) as run:
+        children = Path(f"/proc/{run.pid}/task/{run.pid}/children")
+        # The first two are resource trackers.
+        wait_for(lambda: len(children.read_text().split()) > 2)
+        time.sleep(delay_s)
+        os.killpg(run.pid, signal.SIGINT)  # as a terminal does
+        _, err = run.communicate(timeout=60)
+    assert run.returncode == 130
+    assert err.decode().endswith("Run the same command again to resume.\n")
+    assert b"Traceback" not in err
