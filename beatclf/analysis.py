@@ -19,7 +19,7 @@ from beatclf.features.record.strip import view_strip
 from beatclf.io import as_recording
 from beatclf.io.choice import Lead
 from beatclf.io.finding import PathLike
-from beatclf.labels import DISCLAIMER
+from beatclf.labels import DISCLAIMER, RESULT_VERSION
 from beatclf.models.af import AfModel
 from beatclf.models.beat import BeatModel
 from beatclf.models.file import ModelFile, shipped
@@ -139,7 +139,7 @@ def analyze(
     codes = [finding.code for finding in verdict.findings]
     figures = {
         "format": summary.FORMAT,
-        "format_version": summary.FORMAT_VERSION,
+        "format_version": RESULT_VERSION,
         "beatclf_version": __version__,
         "disclaimer": DISCLAIMER,
         "record": summary.describe(recording),

@@ -41,6 +41,15 @@ def choose(what: str, name: str, table: Mapping[str, T]) -> T:
     return table[name]
 
 
+def check_version(path: object, what: str, version: object, newest: int) -> None:
+    """Raise for a file in a later format than `newest`, which may be neither read nor replaced."""
+    if isinstance(version, int) and version > newest:
+        raise BeatclfError(
+            f"{path}: {what} format {version} is newer than this beatclf reads ({newest}). "
+            "Upgrade beatclf."
+        )
+
+
 def require(module: str, *, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say in one line what to install."""
     try:

@@ -21,6 +21,8 @@ DEFAULT_MAPPING = "de-chazal"
 BEAT_SYMBOLS = frozenset(MAPPINGS[DEFAULT_MAPPING])
 
 DISCLAIMER = "beatclf is research software, not a medical device."
+# The format of a record's results. It is here so that resuming a run need not import pandas.
+RESULT_VERSION = 1
 
 # The labels of CPSC 2018, in the order of its numbers 1 to 9.
 CONDITIONS = ("AF", "I-AVB", "LBBB", "RBBB", "PAC", "PVC", "STD", "STE")

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from beatclf.arrays import FloatArray, IntArray
 from beatclf.beats.windows import intervals
+from beatclf.errors import BeatclfError, check_version
 from beatclf.io.atomic import replacing
 from beatclf.recording import Recording
 
@@ -18,18 +19,31 @@ FORMAT = "beatclf-segments"
 FORMAT_VERSION = 1
 
 _BEATS_AT_ONCE = 256
+_DAMAGE = (OSError, EOFError, KeyError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)
 
 
 def is_segments(path: Path) -> bool:
     """Return whether `write_segments` wrote this file."""
     if path.suffix == ".npz":
         with (
-            suppress(OSError, KeyError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error),
+            suppress(*_DAMAGE),
             zipfile.ZipFile(path) as archive,
             archive.open("format.npy") as member,
         ):
             return FORMAT.encode("utf-32-le") in member.read(1024)
     return False
+
+
+def check_replaceable(path: Path) -> None:
+    """Raise if the file exists and is not segments, or is segments of a later format."""
+    if not path.exists():
+        return
+    if not is_segments(path):
+        raise BeatclfError(f"{path}: is in the way, and holds no segments. Choose another -o.")
+    version = None
+    with suppress(*_DAMAGE), np.load(path) as file:
+        version = file["format_version"].item()
+    check_version(path, "segments", version, FORMAT_VERSION)
 
 
 def window_offsets(before_s: float, after_s: float, fs: float) -> IntArray:

@@ -6,7 +6,9 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from beatclf.errors import check_version
 from beatclf.io.atomic import replacing
+from beatclf.labels import RESULT_VERSION
 
 if TYPE_CHECKING:
     from beatclf.analysis import Analysis
@@ -45,14 +47,23 @@ def is_whole(folder: Path, name: str) -> bool:
     return all(path.is_file() and path.stat().st_size for path in paths)
 
 
+def read_summary(path: Path) -> dict[str, Any] | None:
+    """Return a record's JSON, or None if it is not ours. One of a later format is an error."""
+    summary = None
+    with suppress(OSError, ValueError), path.open("rb") as file:
+        head = file.read(100)
+        if _SIGNATURE in head:
+            summary = json.loads(head + file.read())
+    if not isinstance(summary, dict):
+        return None
+    check_version(path, "result", summary.get("format_version"), RESULT_VERSION)
+    return summary
+
+
 def earlier_summaries(folder: Path) -> Iterator[tuple[str, dict[str, Any] | None]]:
     """Yield the name and content of each JSON file, with None for those that are not ours."""
     for path in sorted(folder.glob("[!.]*.json")):
-        summary = None
-        with suppress(OSError, ValueError), path.open("rb") as file:
-            head = file.read(100)
-            if _SIGNATURE in head:
-                summary = json.loads(head + file.read())
+        summary = read_summary(path)
         # A power cut can leave one of ours empty or cut short. Its name is free again.
         if summary is not None or not _is_remnant(path):
             yield path.stem, summary

@@ -1,11 +1,13 @@
 """summary.csv: one row for each record of a run."""
 
+import csv
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from beatclf.cohort.job import Outcome, Task
-from beatclf.errors import BeatclfError, UsageError
+from beatclf.errors import BeatclfError, UsageError, check_version
 from beatclf.io.atomic import replacing
 from beatclf.io.csv_writer import write_rows
 from beatclf.labels import AAMI
@@ -22,7 +24,7 @@ COLUMNS = (
 
 
 def claim(folder: Path) -> None:
-    """Make the output folder, and refuse one whose summary.csv is somebody else's."""
+    """Make the output folder, and refuse one whose summary.csv is somebody else's or too new."""
     path = folder / NAME
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -39,6 +41,16 @@ def claim(folder: Path) -> None:
             f"{path}: was not written by beatclf, and would be overwritten. "
             "Move it, or give another folder to -o."
         )
+    check_version(path, "table", _version(path), FORMAT_VERSION)
+
+
+def _version(path: Path) -> int | None:
+    with (
+        suppress(OSError, KeyError, StopIteration, TypeError, ValueError, csv.Error),
+        path.open(newline="", encoding="utf-8", errors="replace") as file,
+    ):
+        return int(next(csv.DictReader(file))["format_version"])
+    return None
 
 
 def write_summary(folder: Path, tasks: Sequence[Task], outcomes: Mapping[str, Outcome]) -> None:

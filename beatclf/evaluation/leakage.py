@@ -1,11 +1,11 @@
 """Which of the records to be scored a model has learned from."""
 
-import json
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from beatclf.cohort.outputs import read_summary
 from beatclf.datasets.provenance import identity, learned_from
 from beatclf.errors import BeatclfError, warn
 from beatclf.evaluation.case import Case
@@ -46,7 +46,7 @@ def _training(path: Path) -> tuple[str, set[str]]:
 
 def _named_in_summary(case: Case) -> list[Path]:
     """Return the models that `analyze` was given, from the summary beside its annotation file."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        summary = json.loads(case.test_file.with_suffix(".json").read_bytes())
+    summary = read_summary(case.test_file.with_suffix(".json")) or {}
+    with suppress(KeyError, TypeError):
         return [Path(path) for path in summary["run"]["models"]]
     return []

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beatclf.arrays import IntArray, StrArray
-from beatclf.beats.segments import is_segments, window_offsets, windows, write_segments
+from beatclf.beats.segments import check_replaceable, window_offsets, windows, write_segments
 from beatclf.datasets.databases import beside
 from beatclf.detection import DETECTORS, check_plausible, find_peaks
 from beatclf.errors import BeatclfError, UsageError, check_choice
@@ -55,10 +55,7 @@ class Segmenter:
     def __call__(self, files: tuple[Path, Path]) -> tuple[int, int]:
         """Segment one file into another. Return the number of beats, and of labelled beats."""
         source, target = files
-        if target.exists() and not is_segments(target):
-            raise BeatclfError(
-                f"{target}: is in the way, and holds no segments. Choose another -o."
-            )
+        check_replaceable(target)
         gallery = target.with_suffix(".images.png")
         if self.images and gallery.exists() and not is_gallery(gallery):
             raise BeatclfError(f"{gallery}: is in the way, and is no gallery. Choose another -o.")

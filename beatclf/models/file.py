@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from beatclf import __version__
-from beatclf.errors import BeatclfError
+from beatclf.errors import BeatclfError, check_version
 from beatclf.io.atomic import replacing
 
 FORMAT = "beatclf-model"
@@ -114,11 +114,7 @@ def _check_header(path: Path, manifest: Any, kind: str | None) -> None:
     version = manifest["format_version"]
     if type(version) is not int or version < 1:
         raise damaged(path, f"its format version is {version!r}")
-    if version > FORMAT_VERSION:
-        raise BeatclfError(
-            f"{path}: model format {version} is newer than this beatclf reads "
-            f"({FORMAT_VERSION}). Upgrade beatclf."
-        )
+    check_version(path, "model", version, FORMAT_VERSION)
     if not isinstance(manifest["kind"], str):
         raise damaged(path, "its manifest names no kind of model")
     if kind is not None and manifest["kind"] != kind:

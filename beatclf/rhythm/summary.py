@@ -16,7 +16,6 @@ from beatclf.rhythm.intervals import covered, lengths, of_kind
 from beatclf.rhythm.rate import labels_of, normal_intervals, running_rate
 
 FORMAT = "beatclf-summary"
-FORMAT_VERSION = 1
 HOUR_S = 3600.0
 
 _COUNTED_HOURLY = ("pause", "vt", "svt", "couplet")
