@@ -28,7 +28,10 @@ from beatclf.detection.vector import (
 
 _SLOTS = 12
 _WINDOW_S = 0.2
-_REACH_S = 0.075
+# Deflections are sought this far from the peak of energy, and further while the energy keeps this
+# share of it: a wide QRS has two humps, either of which may be the taller.
+_REACH_S, _WIDEST_S = 0.075, 0.135
+_SAME_LOBE = 0.33
 # A deflection is a rival for the mark from this share of the tallest.
 _RIVAL = 0.6
 _MOST_RIVALS = 4
@@ -97,7 +100,8 @@ def _mark(
         names[s] = s
     for beat in range(len(places)):
         shape = traces.shapes[leads[places[beat] // traces.block]]
-        n_rivals = _deflections(shape, places[beat] - reach, 2 * reach + 1, rivals, heights)
+        start, stop = _lobe(traces.energy, places[beat], reach, round(_WIDEST_S * traces.rate))
+        n_rivals = _deflections(shape, start, stop - start, rivals, heights)
         for r in range(n_rivals):
             norms[r] = cut(shape, rivals[r], width, windows[r])
         best, chosen, slot, match, joins = -1.0, 0, 0, np.float32(0), False
@@ -135,6 +139,17 @@ def _mark(
         for i in range(width // 2 - reach, width // 2 + reach if chosen else 0):
             if abs(forms[slot, i]) > _OUTGROWN * abs(forms[slot, width // 2]):
                 counts[slot] = 0
+
+
+@inner
+def _lobe(energy: FloatArray, peak: int, reach: int, furthest: int) -> tuple[int, int]:
+    """Return the [start, stop) of the stretch around `peak` in which to seek deflections."""
+    least, before, after = _SAME_LOBE * energy[peak], reach, reach
+    while before < furthest and energy[peak - before] > least:
+        before += 1
+    while after < furthest and energy[peak + after] > least:
+        after += 1
+    return peak - before, peak + after + 1
 
 
 @inner

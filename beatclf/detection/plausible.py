@@ -80,7 +80,10 @@ def complaint(recording: Recording, peaks: IntArray) -> str | None:
             "Export the ECG itself."
         )
     if pace is None or pace.qrs > 3 or min(pace) < 0.5:
-        pace = _pace_at_other_rates(signal, fs) or pace
+        other = _pace_at_other_rates(signal, fs)
+        # A rate at which most of these like beats are skipped explains nothing.
+        if other and not (pace and other.heart < 0.45 * pace.heart):
+            pace = other
     if pace is None:
         return None
     factor = np.sqrt(pace.heart * pace.qrs)

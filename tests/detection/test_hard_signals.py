@@ -8,6 +8,7 @@ from beatclf import Recording, detect
 from beatclf.arrays import within
 from beatclf.datasets.simulate import TWELVE_LEADS, simulate
 from beatclf.detection import DETECTORS, find_peaks
+from beatclf.evaluation.matching import match
 from beatclf.signal.quality import dead_stretches
 
 NONE = ([], [])
@@ -95,6 +96,14 @@ def test_like_beats_are_marked_on_the_same_deflection_when_r_and_s_are_level(sim
     signal = bumps(case, 0, 0.01) - sway * bumps(case, 0.04, 0.01) + 0.01 * case.lead
     peaks = detect(signal, case.fs)
     assert np.ptp(peaks[1:-1] - case.truth[1:-1]) <= 0.01 * case.fs
+
+
+def test_a_wide_qrs_is_marked_on_the_same_lobe_whichever_has_more_energy(real):
+    case = real("107", 60)
+    peaks = detect(case.leads, case.fs)
+    ours, theirs = match(case.truth, peaks, case.fs)
+    offsets = (peaks[theirs] - case.truth[ours]) / case.fs
+    assert np.mean(np.abs(offsets - np.median(offsets)) > 0.025) < 0.03
 
 
 def test_r_waves_one_or_two_samples_wide_at_100_hz_are_not_taken_for_spikes(simulated):
