@@ -41,7 +41,7 @@ def labelled_beats(
     as `groups`. `reference` is the extension of the annotation files.
     """
     sources = tuple(map(str, data))
-    settings = Settings(data=sources, classes=classes, mapping=mapping, annotator=reference)
+    settings = Settings(data=sources, classes=classes, mapping=mapping, reference=reference)
     tables = []
     for path, patient in schemes.people(schemes.gather(sources, reference)).items():
         beats = open_record(path, settings)[1]

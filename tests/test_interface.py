@@ -54,7 +54,7 @@ COMMANDS = {
     "fetch": "ARG...! --url=",
 }
 KEYS = {
-    "beat": "data also annotator leads scheme folds classes mapping features estimator options "
+    "beat": "data also reference leads scheme folds classes mapping features estimator options "
     "balance copies rhythms noise calibrate keep_folds seed sample relevance_filter search "
     "search_folds",
     "af": "intervals holters strips others_per_af folds seed",

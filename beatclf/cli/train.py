@@ -65,7 +65,7 @@ def train(
         settings = beats.Settings(
             data=tuple(data or ["mitdb"]),
             also=tuple(also or ()),
-            annotator=reference.lstrip("."),
+            reference=reference.lstrip("."),
             leads=tuple(lead or ()),
             scheme=scheme,
             folds=folds,

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,19 @@ def provenance(records: Iterable[Path]) -> dict[str, list[str]]:
     """Return the manifest's KEYS for recordings given as files or as bare WFDB records."""
     marks = [identity(record) for record in records]
     return {key: sorted({one[i] for one in marks} - {""}) for i, key in enumerate(KEYS)}
+
+
+def recipe_of(settings: Any) -> dict[str, Any]:
+    """Return a task's `settings` for a manifest, which should not tell where it was made."""
+
+    def shortened(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return [*map(shortened, value)]
+        if isinstance(value, str) and Path(value).is_absolute():
+            return Path(value).name
+        return value
+
+    return {key: shortened(value) for key, value in asdict(settings).items()}
 
 
 def identity(path: Path) -> tuple[str, str, str]:

@@ -30,6 +30,6 @@ def _merged(hours: Sequence[Row]) -> Row:
         "min_bpm": min(known("min_bpm"), default=None),
         "mean_bpm": mean("mean_bpm"),
         "max_bpm": max(known("max_bpm"), default=None),
-        "af_percent": mean("af_percent"),
+        "af_burden_percent": mean("af_burden_percent"),
         **{key: sum(known(key)) for key in _COUNTS},
     }

@@ -170,7 +170,7 @@ def _hourly(
                 "mean_bpm": mean,
                 "max_bpm": _bound(rate[part], mean, 1),
                 **{name: np.sum(label[part] == name) for name in AAMI},
-                "af_percent": 100 * ratio(af[hour], round(analysable[hour], 6)),
+                "af_burden_percent": 100 * ratio(af[hour], round(analysable[hour], 6)),
                 **{kind: counts[hour] for kind, counts in events.items()},
             }
         )

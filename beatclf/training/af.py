@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from beatclf.arrays import FloatArray, IntArray
 from beatclf.datasets.databases import patient, record_id, records
-from beatclf.datasets.provenance import provenance
+from beatclf.datasets.provenance import provenance, recipe_of
 from beatclf.errors import BeatclfError
 from beatclf.evaluation.episodes import EpisodeScores, compare_episodes
 from beatclf.evaluation.scores import percent, ratio, table
@@ -63,7 +63,7 @@ def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
     )
 
     manifest = {
-        "settings": asdict(settings),
+        "settings": recipe_of(settings),
         **provenance([*marked, *long, *short]),
         "scores": {"per_beat": per_beat, "episodes": episodes.gross},
     }

@@ -23,7 +23,7 @@ class Settings:
 
     data: tuple[str, ...] = ("mitdb",)
     also: tuple[str, ...] = ()
-    annotator: str = "atr"
+    reference: str = "atr"
     leads: tuple[str, ...] = ()
     scheme: str = "subject"
     folds: int | None = None

@@ -3,13 +3,13 @@
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from beatclf.datasets.provenance import provenance
+from beatclf.datasets.provenance import provenance, recipe_of
 from beatclf.errors import BeatclfError
 from beatclf.io.atomic import replacing
 from beatclf.models import estimators
@@ -38,7 +38,7 @@ def run(settings: Settings, model_path: Path, *, jobs: int, scheduler: str | Non
     for _, own in settings.grid():
         if own.estimator != SEQUENCE:
             estimators.build(own.estimator, seed=own.seed, options=own.options)
-    data, also = (schemes.gather(s, settings.annotator) for s in (settings.data, settings.also))
+    data, also = (schemes.gather(s, settings.reference) for s in (settings.data, settings.also))
     noise_records(settings)
     check_writable(model_path)
     started, trainer = time.perf_counter(), _Trainer(settings, jobs, scheduler)
@@ -92,10 +92,7 @@ class _Trainer:
         taught, started = [one for path in paths for one in examples[path]], time.process_time()
         model = fit(taught, settings, jobs=self.jobs, owners=schemes.people(paths))
         self.cpu_seconds = time.process_time() - started
-        recipe = asdict(settings) | {
-            key: [*map(_name, getattr(settings, key))] for key in ("data", "also")
-        }
-        recipe["noise"] = settings.noise and _name(settings.noise)
+        recipe = recipe_of(settings)
         said = {"recipe": recipe, "seed": settings.seed, "class_set": settings.classes}
         return replace(model, manifest=said | provenance(paths))
 
@@ -120,7 +117,7 @@ def _by_split(split: schemes.Fold, trainer: _Trainer) -> tuple[BeatModel, Result
         raise BeatclfError("calibrate would be fitted to DS2, the test side. Set folds as well.")
     model = trainer.fit(trainer.load(split.train), split.train)
     scheme = (
-        f"Subject-oriented: trained on DS1{''.join(f' + {_name(s)}' for s in settings.also)} "
+        f"Subject-oriented: trained on DS1{''.join(f' + {Path(s).name}' for s in settings.also)} "
         "(without record 201, whose patient is in DS2), scored on DS2"
     )
     return model, Results(scheme, settings, [trainer.score(model, split.test, {})])
@@ -168,11 +165,6 @@ def _by_class(data: list[Path], also: list[Path], trainer: _Trainer) -> tuple[Be
         "The same patients are on both sides, so these scores flatter the model"
     )
     return model, Results(scheme, settings, [trainer.score_examples(model, tests)])
-
-
-def _name(source: str) -> str:
-    """Return a folder's last name: a model that is passed on should not tell where it was made."""
-    return Path(source).name or source
 
 
 def check_writable(path: Path) -> None:

@@ -45,7 +45,7 @@ class Example:
 def open_record(path: Path, settings: Settings) -> tuple[Recording, Beats]:
     """Return a record and its reference beats, labelled with the classes that `settings` name."""
     recording = read(beside(path, "hea"), lead=list(settings.leads) or None)
-    annotations = read_annotations(beside(path, "hea"), settings.annotator).at_rate(recording.fs)
+    annotations = read_annotations(beside(path, "hea"), settings.reference).at_rate(recording.fs)
     beats = Beats.annotated(annotations, reference_mapping(settings))
     samples, first = np.unique(beats.samples, return_index=True)
     inside = (samples >= 0) & (samples < recording.n_samples)
@@ -81,7 +81,7 @@ def noise_records(settings: Settings) -> list[Recording]:
     """Return pure noise: the first signal of each record of `noise` that has no annotations."""
     if settings.noise is None:
         return []
-    paths = [p for p in records(settings.noise) if not beside(p, settings.annotator).is_file()]
+    paths = [p for p in records(settings.noise) if not beside(p, settings.reference).is_file()]
     if not paths:
         raise BeatclfError(f"{settings.noise}: has no record without annotations to use as noise.")
     return [read(beside(path, "hea"), lead=0) for path in paths]

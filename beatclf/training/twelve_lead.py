@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from beatclf.datasets.diagnoses import diagnosed, read_in_mv
-from beatclf.datasets.provenance import provenance
+from beatclf.datasets.provenance import provenance, recipe_of
 from beatclf.errors import BeatclfError, BeatclfWarning, warn
 from beatclf.evaluation.diagnoses import DiagnosisScores
 from beatclf.evaluation.scores import write_scores
@@ -51,7 +51,7 @@ def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
         "predictions": _predictions(scores["patients"], examples["patient"][originals]),
     }
     manifest = model.manifest | provenance(set(examples.loc[seen.records.index, "file"]))
-    manifest |= {"settings": asdict(settings), "scores": told}
+    manifest |= {"settings": recipe_of(settings), "scores": told}
     replace(model, manifest=manifest).save(model_path)
     content = {"scores": told, **details}
     write_scores(model_path.with_suffix(".scores.json"), content, kind="twelve-lead")

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from beatclf.analysis import survey
 from beatclf.datasets.databases import locate, patient, record_id, records
-from beatclf.datasets.provenance import provenance
+from beatclf.datasets.provenance import provenance, recipe_of
 from beatclf.evaluation.episodes import EpisodeScores, compare_episodes, rhythm_spans, vf_spans
 from beatclf.features.vf import FEATURES
 from beatclf.io import read
@@ -69,7 +69,7 @@ def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
     scores = _by_database(counts)
     manifest = {
         "classes": CLASSES,
-        "settings": asdict(settings),
+        "settings": recipe_of(settings),
         **provenance(annotated + strips),
         "scores": {name: one.gross for name, one in scores.items()},
     }

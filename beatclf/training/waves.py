@@ -1,7 +1,7 @@
 """Training the wave model. This needs PyTorch; using the model does not."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from beatclf.arrays import FloatArray
 from beatclf.beats.delineation import OFFSETS
 from beatclf.datasets import databases
-from beatclf.datasets.provenance import provenance
+from beatclf.datasets.provenance import provenance, recipe_of
 from beatclf.errors import BeatclfError, UsageError, require
 from beatclf.evaluation.waves import WaveReport, compare_waves, read_marked
 from beatclf.models.wave_network import LAYERS, forward
@@ -49,7 +49,7 @@ def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
     beats = [b for record in track(training, "reading") for b in marked_beats(*read_marked(record))]
     if not beats:
         raise BeatclfError(f"{settings.data}: needs marked beats from at least two patients.")
-    manifest: dict[str, Any] = {"settings": asdict(settings), **provenance(training)}
+    manifest: dict[str, Any] = {"settings": recipe_of(settings), **provenance(training)}
     model = WaveModel(fit(beats, steps=settings.steps, seed=settings.seed), manifest)
     tested = [record for record in patients if patients[record] in kept_out]
     scores = WaveReport.pooled(
