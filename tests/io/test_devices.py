@@ -58,6 +58,18 @@ def test_an_apple_watch_export_reads_in_any_language(save, lead, language, legac
     assert_allclose(recording.signal[:, 0], microvolts / 1000)
 
 
+@pytest.mark.parametrize("language", ["en", "ja"])
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_an_apple_watch_export_with_its_columns_swapped_keeps_its_scale(
+    save, lead, language, separator
+):
+    rows = [setting.split(",") for setting in ("Name,A B", *APPLE[language][:3])]
+    rows += [[f"{value * 1000:.3f}", ""] for value in lead]
+    recording = read(save("ecg.csv", [separator.join(row[::-1]) for row in rows]))
+    assert (recording.format, recording.fs, recording.calibrated) == ("Apple Watch", 512.469, True)
+    assert_allclose(recording.signal[:, 0], lead)
+
+
 def test_an_apple_watch_export_split_at_its_decimal_commas_is_refused(save, lead):
     samples = (f"{value * 1000 + 0.053:.3f}".replace(".", ";") for value in lead)
     lines = ["Messrate;512;469 Hertz", "Ableitung;Ableitung I", "Einheit;µV", *samples]

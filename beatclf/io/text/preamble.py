@@ -46,7 +46,7 @@ def read_preamble(layout: Layout) -> Preamble:
     lines = [line[:20_000] for line in lines[-200:]]
     stamps = filter(None, map(_STAMP.search, lines))
     start = next((start_of(found[0]) for found in stamps), None)
-    if apple := _apple_watch(lines, layout, start):
+    if apple := _apple_watch(_keys_first(lines, layout), layout, start):
         return apple
     names, units, above = _header_rows(lines, layout)
     # A row of one rate to a column, 250,250, is not a number with a decimal comma.
@@ -152,6 +152,16 @@ def _stated_unit(lines: Sequence[str]) -> str:
     return voltages.pop() if len(voltages) == 1 else ""
 
 
+def _keys_first(lines: list[str], layout: Layout) -> list[str]:
+    """Turn settings such as "µV,Unit" round, where a sheet's two columns were swapped."""
+    if layout.kinds != ["missing", "number"]:
+        return lines
+    rows = [split(line, layout.separator) for line in lines]
+    if not rows or len(rows[-1]) != 2 or not millivolts(rows[-1][0]):
+        return lines
+    return [",".join(reversed(row)) for row in rows]
+
+
 def _apple_watch(
     lines: list[str], layout: Layout, start: datetime | time | None
 ) -> Preamble | None:
@@ -179,7 +189,10 @@ def _apple_watch(
     fs = to_rate(re.sub("[;\t]", ".", number[0])) or None
     # Other watches have copied the layout, in mV. All of them record lead I.
     format = "Apple Watch" if millivolts(unit) == 1e-3 else Preamble.format
-    return Preamble(format, [lead if standard_name(lead) else "Lead I"], [unit], [True], fs, start)
+    name = lead if standard_name(lead) else "Lead I"
+    # The samples need not be in the first column.
+    width = layout.kinds.index("number") + 1
+    return Preamble(format, [name] * width, [unit] * width, [True] * width, fs, start)
 
 
 def _opensignals(lines: list[str]) -> Preamble:
