@@ -278,3 +278,38 @@ def test_a_scale_is_claimed_only_where_the_name_gives_a_plain_voltage(save, lead
 def test_what_is_no_table_of_samples_is_refused_with_its_cause(save, content, cause):
     with pytest.raises(BeatclfError, match=cause):
         read(save("r.csv", content))
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time,ecg", lambda t, count: f'{t:.3f},"{count:,}"'),
+        ("time;ecg", lambda t, count: f"{t:.3f};{count:,}".translate(str.maketrans(",.", ".,"))),
+    ],
+    ids=["commas", "points"],
+)
+def test_grouped_counts_are_known_by_the_decimal_mark_of_another_column(save, lead, header, row):
+    digital = counts(lead) + 32_000
+    lines = [header, *(row(n / FS, count) for n, count in enumerate(digital))]
+    assert_array_equal(read(save("r.csv", lines)).signal[:, 0], digital)
+
+
+@pytest.mark.parametrize("style", ["{:,}", '"{:,}"'])
+def test_grouped_counts_on_their_own_are_read_with_a_warning(save, lead, style):
+    digital = counts(lead) + 32_000
+    with pytest.warns(BeatclfWarning, match="group thousands"):
+        recording = read(save("r.csv", ["ecg", *map(style.format, digital)]), fs=FS)
+    assert_array_equal(recording.signal[:, 0], digital)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "mark"),
+    [("ecg", "{1:.3f}", "."), ("ecg (mV)", "{1:.3f}", ","), ("time;ecg", "{0:.3f};{1:.3f}", ",")],
+)
+def test_three_decimals_on_an_offset_stay_decimals(save, lead, header, row, mark):
+    lines = [row.format(n / FS, value).replace(".", mark) for n, value in enumerate(lead + 5)]
+    assert_allclose(read(save("r.csv", [header, *lines]), fs=FS).signal[:, 0], lead + 5)
+
+
+def test_rows_of_bare_separators_under_one_column_are_no_samples(save, lead):
+    assert_clean(save("r.csv", ["fs = 250", "ECG (mV)", *lead, ",", ",", ";;"]), lead[:, None])

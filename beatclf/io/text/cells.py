@@ -40,10 +40,14 @@ def kind_of(cell: str) -> str:
 
 @dataclass(frozen=True)
 class Style:
-    """How a column writes its numbers: its decimal mark, and whether the other groups digits."""
+    """How a column writes its numbers: its decimal mark, and whether the other groups digits.
+
+    It is `open` if all its numbers, such as 32,452, would also read with the mark as grouping.
+    """
 
     decimal: str = "."
     grouped: bool = False
+    open: bool = False
 
     @classmethod
     def of(cls, cells: Sequence[str]) -> "Style | None":
@@ -58,12 +62,17 @@ class Style:
         mark = "," if sum("," in cell for cell in marked) > len(marked) / 2 else "."
         # 995 beside 1,011 is a thousands mark: decimals would be padded, or vary in length.
         groups = re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+")
-        if all(map(groups.fullmatch, marked)) and (
+        may_group = all(map(groups.fullmatch, marked))
+        if may_group and (
             any(cell.count(mark) > 1 for cell in marked)
             or any(re.fullmatch(r"[-+]?\d{2,3}", cell) for cell in cells)
         ):
-            return cls("." if mark == "," else ",", grouped=True)
-        return cls(mark)
+            return cls(mark).as_grouping()
+        return cls(mark, open=may_group)
+
+    def as_grouping(self) -> "Style":
+        """Return the style in which what is the decimal mark here groups digits."""
+        return Style("." if self.decimal == "," else ",", grouped=True)
 
 
 def suffix_of(cell: str) -> str:

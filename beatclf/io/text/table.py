@@ -26,7 +26,7 @@ from beatclf.io.limits import (
     MAX_VALUES,
     check_limit,
 )
-from beatclf.io.names import SECONDS, is_ecg, names_time
+from beatclf.io.names import SECONDS, is_ecg, millivolts, names_time
 from beatclf.io.text.cells import MISSING, PADDING, Style, numbers
 from beatclf.io.text.layout import BLANKS, ONE_COLUMN, Layout, choose_separator, find_layout, split
 from beatclf.io.text.preamble import Preamble, read_preamble
@@ -37,7 +37,7 @@ _CELLS_AT_ONCE = 2**20
 # Up to this many empty rows together are spacing. More are samples that were left blank.
 _SPACING = 2
 # Padding, a rule or a comment; and the rows that people add under a sheet.
-_NO_CELL = re.compile(r"[\s\x1a\0]*|\s*([`=*_~]{3}|#\s).*")
+_NO_CELL = re.compile(r"[\s,;\x1a\0]*|\s*([`=*_~]{3}|#\s).*")
 _WHICH_LEAD = re.compile(r"(lead|ch|chan|channel)[ _]?(id|no|number)?", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand )?(total|sum|summe|mean|average|mittelwert)\b", re.IGNORECASE)
 
@@ -221,9 +221,9 @@ def _read(lines: list[str], opened: Callable[[], TextIO]) -> Contents:
         units.get(i) in SECONDS and names_time(preamble.names[i]) for i in wanted
     ):
         wanted[stamped[0]] = kinds[stamped[0]]
-    styles = {i: style for i, style in enumerate(layout.styles) if style}
 
-    reading, problems = _Reading(layout, wanted, styles), []
+    problems: list[str] = []
+    reading = _Reading(layout, wanted, _styles(layout, preamble, problems))
     with opened() as file, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
@@ -245,6 +245,26 @@ def _read(lines: list[str], opened: Callable[[], TextIO]) -> Contents:
     columns = _columns(reading, preamble, problems)
     problems = list(dict.fromkeys(problems))
     return from_columns(preamble.format, columns, fs=preamble.fs, start=start, problems=problems)
+
+
+def _styles(layout: Layout, preamble: Preamble, problems: list[str]) -> dict[int, Style]:
+    """Return how each column writes its numbers, settling whether a bare 32,452 is a count."""
+    styles = {i: style for i, style in enumerate(layout.styles) if style}
+    shown = {style.decimal for style in styles.values() if not style.open}
+    names, units = dict(enumerate(preamble.names)), dict(enumerate(preamble.units))
+    for index, style in styles.items():
+        unit = units.get(index, "")
+        measured = millivolts(unit) or unit in SECONDS or names_time(names.get(index, ""))
+        if not style.open or measured or style.decimal in shown:
+            continue
+        if not shown and style.decimal == ",":
+            problems.append(
+                "the commas in its numbers are taken to group thousands; "
+                "if they mark decimals, save it with decimal points"
+            )
+        if shown or style.decimal == ",":
+            styles[index] = style.as_grouping()
+    return styles
 
 
 def _check_columns(layout: Layout, preamble: Preamble) -> None:
