@@ -91,7 +91,7 @@ def _excerpts(contents: Contents, index: int) -> list[FloatArray]:
         return []
     count = min(channel.n_samples // length, 5)
     starts = [(channel.n_samples - length) * (2 * k + 1) // (2 * count) for k in range(count)]
-    return [contents.load(start, start + length, [index])[:, 0] for start in starts]
+    return [likeness.unwrapped(contents.load(at, at + length, [index])[:, 0]) for at in starts]
 
 
 def _rate(channel: Channel) -> float:
@@ -123,8 +123,12 @@ def _by_look(contents: Contents, candidates: list[int], label: str) -> list[int]
         return [energy - energy.mean() for energy in energies]
 
     def in_step(index: int) -> bool:
-        """A small or noisy lead has its bursts when the best one does. A pulse comes later."""
+        """A small or noisy lead has its bursts when the best one does."""
         if (channels[index].fs, channels[index].n_samples) != (fs, channels[best].n_samples):
+            return False
+        # A pulse that comes late enough falls in step with the next beat.
+        sharpness = [likeness.sharpness(x, fs) for x in _excerpts(contents, index)]
+        if np.percentile(sharpness, 75) < likeness.LIKE_AN_ECG:
             return False
         pairs = zip(bursts(best), bursts(index), strict=True)
         shared = [a @ b / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-300) for a, b in pairs]

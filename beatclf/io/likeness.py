@@ -11,12 +11,28 @@ MIN_RATE_HZ = 40.0
 LIKE_AN_ECG = 0.5
 CLEARLY_AN_ECG = 1.0
 IN_STEP = 0.5
+# Markers and status flags take fewer values.
+_FEWEST_LEVELS = 8
 
 
 def _smooth(signal: FloatArray, length: float) -> FloatArray:
     size = max(round(length), 1)
     sums = np.cumsum(np.pad(signal, (size // 2 + 1, (size - 1) // 2), mode="edge"))
     return (sums[size:] - sums[:-size]) / size
+
+
+def unwrapped(signal: FloatArray) -> FloatArray:
+    """Undo the overflow of a converter, whose jumps make a pulse wave look sharper than an ECG.
+
+    The result has no scale.
+    """
+    known = np.isfinite(signal)
+    if len(np.unique(signal[known])) < _FEWEST_LEVELS:
+        return signal
+    joined = signal / float(np.abs(signal[known]).max())
+    span = float(np.ptp(joined[known]))
+    joined[known] = np.unwrap(joined[known], discont=0.9 * span, period=span)
+    return joined
 
 
 def qrs_band(signal: FloatArray, fs: float) -> FloatArray:
@@ -40,8 +56,8 @@ def likeness(signal: FloatArray, fs: float) -> float:
     What is not measured at all, such as a marker or a counter, gets -1.
     """
     values = np.unique(signal[np.isfinite(signal)])
-    # Markers and status flags take a few values; counters and clocks never turn back.
-    if len(values) < 8 or np.mean(np.diff(signal) < 0) < 0.02:
+    # Counters and clocks never turn back.
+    if len(values) < _FEWEST_LEVELS or np.mean(np.diff(signal) < 0) < 0.02:
         return -1.0
     band = qrs_band(signal, fs)
     power, half = energy(band, fs), round(0.2 * fs)
@@ -60,8 +76,18 @@ def likeness(signal: FloatArray, fs: float) -> float:
     beats /= np.linalg.norm(beats, axis=1, keepdims=True) + 1e-30
     # Each beat against its best match, so that ectopic beats do not count against the lead.
     alike = np.median(np.sort(beats @ beats.T, axis=1)[:, -2])
-    # A pulse wave repeats too, but little of it is this fast.
-    slow = _smooth(np.nan_to_num(signal - np.nanmedian(signal)) / np.abs(values).max(), fs / 50)
-    sharp = band.std() / ((slow - _smooth(slow, fs / 2)).std() + 1e-30)
-    marks = [np.log10(contrast + 1e-30) / 1.5, (alike - 0.7) / 0.25, (sharp - 0.1) / 0.2]
+    marks = [np.log10(contrast + 1e-30) / 1.5, (alike - 0.7) / 0.25, sharpness(signal, fs)]
     return max(float(np.min(marks)), 0.0)
+
+
+def sharpness(signal: FloatArray, fs: float) -> float:
+    """Return how much of `signal` is as fast as a QRS, on the scale of `likeness`.
+
+    A pulse wave repeats as an ECG does, but little of it is this fast.
+    """
+    known = signal[np.isfinite(signal)]
+    if not known.any():
+        return 0.0
+    slow = _smooth(np.nan_to_num(signal - np.median(known)) / np.abs(known).max(), fs / 50)
+    share = qrs_band(signal, fs).std() / ((slow - _smooth(slow, fs / 2)).std() + 1e-30)
+    return float((share - 0.1) / 0.2)

@@ -85,6 +85,17 @@ def test_the_pulse_that_follows_each_beat_is_no_lead(edf):
     )
 
 
+@pytest.mark.parametrize("delay", range(0, 220, 20))
+@pytest.mark.parametrize("overflows", [False, True])
+def test_a_pulse_is_no_lead_whenever_it_comes_and_even_if_it_overflows(edf, delay, overflows):
+    lead, t = ecg()[:, 0], np.arange(200) / FS
+    beats = np.diff(np.roll(lead, delay) > 0.6 * lead.max(), prepend=0) > 0
+    pulse = np.convolve(beats, t**3 * np.exp(-t / 0.06))[:3000]
+    pulse *= 8 / pulse.max()
+    noisy = lead + np.random.default_rng(0).normal(0, 0.05, 3000)
+    assert read(edf({"a": pulse % 6 if overflows else pulse, "b": noisy})).leads == ("b",)
+
+
 def test_the_ecg_of_a_second_person_is_told_and_not_mixed_in(edf):
     with pytest.warns(BeatclfWarning, match="not in step"):
         assert len(read(edf({"a": ecg()[:, 0], "b": np.roll(ecg()[:, 0], 90)})).leads) == 1
