@@ -11,6 +11,7 @@ from beatclf.errors import BeatclfError
 from beatclf.io.binary import read_bytes
 from beatclf.io.encoding import decode
 from beatclf.io.formats import HEAD_BYTES, SUFFIXES, by_magic
+from beatclf.io.listings import without_listings
 from beatclf.io.names import is_ecg
 from beatclf.io.wfdb.header import header_path, read_header, signal_path
 
@@ -78,7 +79,7 @@ def find_records(paths: Iterable[PathLike] | PathLike) -> list[Path]:
     found: list[Path] = []
     for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
         if os.path.isdir(path) and record_file(path) == path:  # noqa: PTH112 - never raises
-            found += list(_walk(path, set(), in_database=False)) or [path]
+            found += without_listings(list(_walk(path, set(), in_database=False))) or [path]
         else:
             found.append(record_file(path))
     unique: dict[str, Path] = {}

@@ -3,7 +3,7 @@ import os
 import numpy as np
 import pytest
 
-from beatclf import BeatclfError, read
+from beatclf import BeatclfError, BeatclfWarning, read
 from beatclf.io import find_records, record_files
 from tests.io.files import channel, counts, ecg, edf_bytes, muse_text, write_wfdb
 
@@ -69,6 +69,47 @@ def test_the_tables_of_a_database_are_passed_over(tmp_path, save):
     save("RECORDS", ["r1"])
     save("strap.csv", TABLE)
     assert found(tmp_path) == ["r1.hea", "strap.csv"]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        ["name,diagnosis", "100,AF", "101,normal"],
+        ["100,1", "101,0"],
+        ["age;sex;where", "61;1;day/100.csv", "47;0;day\\101.csv"],
+        ["file\tecg_channels\tfs", "day/100.csv\tII\t250", "day/101.csv\tV1\t250"],
+        ["100.csv", "101.csv"],
+    ],
+    ids=range(5),
+)
+def test_a_table_that_lists_the_recordings_is_passed_over(tmp_path, save, table):
+    save("day/100.csv", TABLE)
+    save("day/101.csv", TABLE)
+    path = save("study.csv", table)
+    assert found(tmp_path) == ["day/100.csv", "day/101.csv"]
+    assert find_records(path) == [path]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        ["patient_id,age,weight", *(f"{n},{40 + n % 7},{70 + n % 5}" for n in range(30))],
+        ["exam,age", *(f"r{n},{40 + n % 7}" for n in range(9000))],
+    ],
+    ids=["by its header", "by one name"],
+)
+def test_a_table_that_lists_other_records_is_passed_over_with_a_warning(tmp_path, save, table):
+    save("r7.csv", TABLE)
+    save("study.csv", table)
+    with pytest.warns(BeatclfWarning, match=r"study\.csv: passed over"):
+        assert found(tmp_path) == ["r7.csv"]
+
+
+def test_recordings_whose_cells_happen_to_be_names_are_kept(tmp_path, save):
+    for name in range(120):
+        rows = (f"{n},{name},{n % 7}" for n in range(200))
+        save(f"{name}.csv", ["record,subject,ch1", *rows])
+    assert len(found(tmp_path)) == 120
 
 
 def test_damaged_files_are_kept_so_that_they_are_reported(tmp_path, save):

@@ -48,8 +48,7 @@ def test_each_has_its_ecg_channels(opened):
 
 
 def test_each_is_found_in_the_folder_and_nothing_else(samples, opened):
-    folders = [path for path in samples.iterdir() if path.is_dir()]
-    assert set(find_records(folders)) == {samples / row["file"] for row in opened}
+    assert set(find_records(samples)) == {samples / row["file"] for row in opened}
 
 
 @pytest.mark.filterwarnings("ignore")
