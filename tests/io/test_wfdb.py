@@ -201,3 +201,13 @@ def test_a_signal_file_alone_asks_for_its_header(save, digital):
     for code in (16, 212):
         with pytest.raises(BeatclfError, match=r"put its \.hea header beside it"):
             read(save("r.dat", pack(code, digital)), fs=250)
+
+
+@pytest.mark.parametrize("code", [16, 24, 32, 61, 80, 160, 212, 310, 311])
+def test_an_offset_a_skew_and_two_samples_a_frame_hold_together_without_a_length(save, code):
+    lead, other = np.arange(600) % 101 - 50, np.zeros(300, int)
+    save("r.dat", bytes(24) + pack(code, np.column_stack([lead.reshape(-1, 2), other])))
+    lines = ["r 2 125", f"r.dat {code}x2:3+24 100(7) 12 0 0 0 0 II", f"r.dat {code}+24 1/mmHg"]
+    recording = read(save("r.hea", lines))
+    assert (recording.fs, recording.leads) == (250, ("II",))
+    assert_allclose(recording.signal[:, 0], np.append((lead[6:] - 7) / 100, [np.nan] * 6))
