@@ -60,7 +60,7 @@ def check_plausible(recording: Recording, peaks: IntArray) -> None:
 def complaint(recording: Recording, peaks: IntArray) -> str | None:
     """Return what is wrong with `recording`, if anything, going by an excerpt of it."""
     fs = recording.fs
-    intervals = np.diff(peaks[:500]) / fs
+    intervals = np.diff(peaks[:2000]) / fs
     if len(intervals) > 100:
         usual, change = _middle(intervals), _middle(np.abs(intervals[2:] - intervals[:-2]))
         if _EVERYDAY_S[0] < usual < _EVERYDAY_S[1] and change < 0.1 * usual:
@@ -81,8 +81,8 @@ def complaint(recording: Recording, peaks: IntArray) -> str | None:
         )
     if pace is None or pace.qrs > 3 or min(pace) < 0.5:
         other = _pace_at_other_rates(signal, fs)
-        # A rate at which most of these like beats are skipped explains nothing.
-        if other and not (pace and other.heart < 0.45 * pace.heart):
+        # Like beats at an everyday pace outweigh a rate at which most of them are skipped.
+        if other and not (pace and pace.heart > max(0.5, 2.2 * other.heart)):
             pace = other
     if pace is None:
         return None
