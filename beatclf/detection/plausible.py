@@ -62,7 +62,8 @@ def complaint(recording: Recording, peaks: IntArray) -> str | None:
     fs = recording.fs
     intervals = np.diff(peaks[:2000]) / fs
     if len(intervals) > 100:
-        usual, change = _middle(intervals), _middle(np.abs(intervals[2:] - intervals[:-2]))
+        # The mean, as the median is everyday where each stretched-out QRS gets two marks.
+        usual, change = intervals.mean(), _middle(np.abs(intervals[2:] - intervals[:-2]))
         if _EVERYDAY_S[0] < usual < _EVERYDAY_S[1] and change < 0.1 * usual:
             return None
     length = max(round(_EXCERPT_S * fs), _EXCERPT_SAMPLES)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beatclf.arrays import FloatArray, IntArray
+from beatclf.beats.median import median
 from beatclf.labels import AAMI
 from beatclf.plots import paper, svg
 from beatclf.plots.style import INK, MM_PER_S, class_look
@@ -35,7 +36,7 @@ def gallery(recording: Recording, marks: Marks, families: IntArray) -> tuple[lis
     if not members:
         return [], ""
     stacks = [_stack(recording, marks.time_s[beats]) for beats in members.values()]
-    medians = np.nan_to_num([_median(stack, axis=0)[0] for stack in stacks])
+    medians = np.nan_to_num([median(stack) for stack in stacks])
     sizes = np.ptp(medians, axis=1)
     if recording.calibrated:
         size = np.median(sizes.max(axis=1))
@@ -75,14 +76,7 @@ def _stack(recording: Recording, times: FloatArray) -> FloatArray:
         samples, missing = recording.span(peak - before, peak + after), max(before - peak, 0)
         member[missing : missing + len(samples)] = samples
     stack[np.isinf(stack)] = np.nan
-    return stack - _median(stack, axis=1)
-
-
-def _median(values: FloatArray, axis: int) -> FloatArray:
-    """Return the median of what is not NaN, keeping the axis. `nanmedian` is slow, and warns."""
-    known = np.isfinite(values).sum(axis=axis, keepdims=True)
-    middles = np.concatenate([(known - 1).clip(0) // 2, known // 2], axis=axis)
-    return np.take_along_axis(np.sort(values, axis), middles, axis).mean(axis, keepdims=True)
+    return stack - median(stack, axis=1)[:, None]
 
 
 def _overlay(stack: FloatArray, fs: float, label: str) -> str:
@@ -90,10 +84,10 @@ def _overlay(stack: FloatArray, fs: float, label: str) -> str:
     x = np.arange(stack.shape[1]) / fs * MM_PER_S
     parts, colour = [paper.grid(width, height)], INK if label == "N" else class_look(label).colour
     for lead, members in enumerate(stack.transpose(2, 0, 1)):
-        median = _median(members, axis=0)[0]
-        level = np.nan_to_num(median)
+        middle = median(members)
+        level = np.nan_to_num(middle)
         zero = 2.5 + _LANE_MM * (lead + 0.5) + (level.max() + level.min()) / 2
-        for beat, weight, opacity in [*((m, 0.15, 0.22) for m in members), (median, 0.32, 1)]:
+        for beat, weight, opacity in [*((m, 0.15, 0.22) for m in members), (middle, 0.32, 1)]:
             kept = thinned(beat, 160 if opacity < 1 else 480)
             y = np.clip(zero - beat[kept], 0, height)
             parts.append(svg.curve(x[kept], y, colour=colour, width=weight, opacity=opacity))

@@ -133,9 +133,10 @@ def test_a_rate_that_is_clearly_too_low_is_named(ecg, factor):
         detect(resample_poly(ecg.lead, factor, 1, padtype="line"), ecg.fs)
 
 
-def test_a_rate_ten_times_too_low_is_named_with_a_better_one(simulated):
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rate_ten_times_too_low_is_named_with_a_better_one(simulated, seed):
     with pytest.warns(BeatclfWarning, match="100 Hz looks wrong.*near (900|1000) Hz"):
-        detect(simulated(60, 1000).lead, 100)
+        detect(simulated(60, 1000, seed=seed).lead, 100)
 
 
 @pytest.mark.parametrize("fs", [0, -250, np.nan, None, "fast"])
