@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +21,7 @@ from beatclf.io.finding import PathLike
 from beatclf.labels import DISCLAIMER, RESULT_VERSION
 from beatclf.models.af import AfModel
 from beatclf.models.beat import BeatModel
-from beatclf.models.file import ModelFile, shipped
+from beatclf.models.file import ModelFile, read_once, shipped
 from beatclf.models.record import LABELS, RecordModel
 from beatclf.models.vf import VfModel
 from beatclf.recording import Recording
@@ -90,15 +89,14 @@ class Models:
     files: Mapping[str, Path]
 
     def __getitem__(self, kind: str) -> Any:
-        path = self.files.get(kind) or shipped(kind)
-        return _load(kind, path, _stamp(path))
+        return read_once(_LOADERS[kind], self.files.get(kind) or shipped(kind))
 
 
 def load_models(model: ModelSource) -> Models:
     """Check the given model files, at most one of each kind. Shipped ones are read when needed."""
     files: dict[str, Path] = {}
     for path in map(Path, [model] if isinstance(model, str | os.PathLike) else model or ()):
-        kind = _kind(path, _stamp(path))
+        kind = read_once(_kind, path)
         if kind not in _KINDS:
             raise BeatclfError(f"{path}: is a {kind} model; give one of: {', '.join(_KINDS)}.")
         if files.setdefault(kind, path) != path:
@@ -204,20 +202,5 @@ def _warn_of_limits(recording: Recording, found: Survey) -> None:
         warn(f"{recording.name}: is only {recording.duration:.1f} s long; its label is uncertain.")
 
 
-@lru_cache(maxsize=8)
-def _load(kind: str, path: Path, stamp: object) -> Any:
-    return _LOADERS[kind](path)
-
-
-@lru_cache(maxsize=8)
-def _kind(path: Path, stamp: object) -> str:
+def _kind(path: Path) -> str:
     return str(ModelFile.load(path).kind)
-
-
-def _stamp(path: Path) -> tuple[int, ...] | None:
-    """Return what changes when a file is replaced, so that a cohort reads each model only once."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns

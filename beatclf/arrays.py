@@ -48,6 +48,16 @@ def runs(mask: BoolArray) -> IntArray:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def joined(stretches: NDArray[Any], bridge: float = 0) -> NDArray[Any]:
+    """Return [start, stop) `stretches` in order, with those no more than `bridge` apart as one."""
+    if not len(stretches):
+        return stretches
+    starts, stops = stretches[np.argsort(stretches[:, 0], kind="stable")].T
+    stops = np.maximum.accumulate(stops)
+    apart = starts[1:] > stops[:-1] + bridge
+    return np.column_stack([starts[np.r_[True, apart]], stops[np.r_[apart, True]]])
+
+
 def within(values: NDArray[Any], intervals: NDArray[Any]) -> BoolArray:
     """Return which `values` lie in one of the sorted, disjoint [start, stop) `intervals`."""
     return np.searchsorted(np.ravel(intervals), values, side="right") % 2 == 1

@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from beatclf.arrays import IntArray
+from beatclf.arrays import IntArray, joined
 from beatclf.evaluation.scores import average, percent, ratio, table
 from beatclf.io.annotations import Annotations
-from beatclf.rhythm.intervals import union
 
 Spans = NDArray[Any]
 
@@ -37,7 +36,7 @@ _RATIOS = {
 def merge(spans: ArrayLike) -> Spans:
     """Return the spans in order, with those that touch joined and the empty ones left out."""
     rows = np.asarray(spans).reshape(-1, 2)
-    return union(rows[rows[:, 1] > rows[:, 0]]).astype(rows.dtype)
+    return joined(rows[rows[:, 1] > rows[:, 0]])
 
 
 def overlaps(spans: Spans, others: Spans) -> Spans:

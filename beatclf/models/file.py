@@ -3,9 +3,11 @@
 import json
 import zipfile
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from beatclf import __version__
 from beatclf.errors import BeatclfError, check_version
@@ -17,6 +19,8 @@ MAX_BYTES = 2 * 2**30
 MAX_MANIFEST_BYTES = 2**26
 MAX_PARTS = 1000
 SHIPPED = Path(__file__).parent / "shipped"
+
+T = TypeVar("T")
 
 _MANIFEST = "manifest.json"
 _DAMAGE = (
@@ -79,6 +83,21 @@ def damaged(path: Path, cause: object) -> BeatclfError:
 def shipped(kind: str) -> Path:
     """Return the path of the model of this kind that comes with the package."""
     return SHIPPED / f"{kind}.model"
+
+
+def read_once(read: Callable[[Path], T], path: Path) -> T:
+    """Return `read(path)`, remembered until the file is replaced, as a cohort asks for it often."""
+    try:
+        status = path.stat()
+    except OSError:
+        return read(path)
+    stamp = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns
+    return cast(T, _remembered(read, path, stamp))
+
+
+@lru_cache(maxsize=16)
+def _remembered(read: Callable[[Path], Any], path: Path, _stamp: object) -> Any:
+    return read(path)
 
 
 def _read(archive: zipfile.ZipFile, name: str, limit: int = MAX_BYTES) -> bytes:

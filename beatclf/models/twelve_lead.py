@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 from beatclf.arrays import FloatArray
 from beatclf.labels import CONDITIONS
 from beatclf.models import estimators
-from beatclf.models.file import ModelFile, damaged, shipped
+from beatclf.models.file import ModelFile, damaged, read_once, shipped
 from beatclf.models.observation import FAMILIES, Observations
 from beatclf.models.stored import other_features
 from beatclf.signal.denoise import DENOISERS
@@ -55,9 +55,7 @@ class TwelveLeadModel:
     @staticmethod
     def load(path: Path | None = None) -> "TwelveLeadModel":
         """Read a 12-lead model, by default the shipped one."""
-        path = path or shipped(KIND)
-        status = path.stat() if path.is_file() else None
-        return _read(path, status and (status.st_size, status.st_mtime_ns))
+        return read_once(_read, path or shipped(KIND))
 
     def save(self, path: Path) -> None:
         ModelFile(KIND, self.manifest, self.parts).save(path)
@@ -139,8 +137,7 @@ def _logistic(x: Any) -> Any:
     return (1 + np.tanh(x / 2)) / 2
 
 
-@lru_cache(maxsize=4)
-def _read(path: Path, _stamp: object) -> TwelveLeadModel:
+def _read(path: Path) -> TwelveLeadModel:
     file = ModelFile.load(path, kind=KIND)
     manifest: dict[str, Any] = file.manifest | {"path": str(path)}
     model = TwelveLeadModel(file.parts, manifest)

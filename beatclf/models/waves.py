@@ -2,7 +2,6 @@
 
 import io
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from beatclf.arrays import BoolArray, FloatArray, IntArray
 from beatclf.beats import delineation
 from beatclf.beats.delineation import MARKS, RATE, WAVES, Traces
 from beatclf.errors import BeatclfError
-from beatclf.models.file import ModelFile, damaged, shipped
+from beatclf.models.file import ModelFile, damaged, read_once, shipped
 from beatclf.models.wave_network import LAYERS, convolve, forward, rectify
 from beatclf.recording import Recording
 
@@ -67,7 +66,7 @@ class WaveModel:
     @staticmethod
     def load(path: Path | None = None) -> "WaveModel":
         """Read a wave model, by default the shipped one."""
-        return _shipped() if path is None else _read(path)
+        return read_once(_read, shipped(KIND)) if path is None else _read(path)
 
     def save(self, path: Path) -> None:
         parts = {}
@@ -116,11 +115,6 @@ class WaveModel:
 
     def _layer(self, name: str, x: FloatArray, dilation: int) -> FloatArray:
         return convolve(x, self.weights[name], dilation)
-
-
-@lru_cache(maxsize=1)
-def _shipped() -> WaveModel:
-    return _read(shipped(KIND))
 
 
 def _read(path: Path) -> WaveModel:

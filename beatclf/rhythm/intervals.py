@@ -3,20 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import FloatArray
+from beatclf.arrays import FloatArray, joined
 
 NONE: FloatArray = np.empty((0, 2))
 
 
 def union(*sets: FloatArray, bridge: float = 0.0) -> FloatArray:
     """Merge stretches that touch, or that lie within `bridge` seconds of each other."""
-    stretches = np.concatenate([NONE, *sets])
-    if not len(stretches):
-        return stretches
-    starts, stops = stretches[np.argsort(stretches[:, 0], kind="stable")].T
-    stops = np.maximum.accumulate(stops)
-    apart = starts[1:] > stops[:-1] + bridge
-    return np.column_stack([starts[np.r_[True, apart]], stops[np.r_[apart, True]]])
+    return joined(np.concatenate([NONE, *sets]), bridge)
 
 
 def subtract(stretches: FloatArray, holes: FloatArray) -> FloatArray:

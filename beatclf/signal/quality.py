@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray, kernel
+from beatclf.arrays import FloatArray, IntArray, joined, kernel
 from beatclf.recording import SPAN_S, Recording
 
 # No unit makes a sample this large: it is a file's stand-in for a missing one.
@@ -28,7 +28,8 @@ def dead_stretches(recording: Recording, *, span_s: float = SPAN_S) -> IntArray:
             if not len(by_lead[-1]):
                 break
         found.append(np.clip(common(by_lead) + span.offset, span.start, span.stop))
-    return merge(np.concatenate(found))
+    stretches = np.concatenate(found)
+    return joined(stretches[stretches[:, 1] > stretches[:, 0]])
 
 
 def dead_in_lead(lead: FloatArray, fs: float) -> IntArray:
@@ -36,8 +37,7 @@ def dead_in_lead(lead: FloatArray, fs: float) -> IntArray:
     samples = as_kernel_input(lead)
     shortest = max(round(SHORTEST_DEAD_S * fs), 4)
     edges = _dead_edges(samples, shortest, round(_FLAT_S * fs), round(_CONTEXT_S * fs))
-    stretches = edges.reshape(-1, 2)
-    return merge(stretches) if len(stretches) > 1 else stretches
+    return joined(edges.reshape(-1, 2))
 
 
 def as_kernel_input(lead: FloatArray) -> FloatArray:
@@ -49,19 +49,12 @@ def as_kernel_input(lead: FloatArray) -> FloatArray:
 
 def common(by_lead: Sequence[IntArray]) -> IntArray:
     """Return the stretches that are in every one of these lists of disjoint stretches."""
-    return by_lead[0] if len(by_lead) == 1 else _covered(np.concatenate(by_lead), len(by_lead))
-
-
-def merge(stretches: IntArray) -> IntArray:
-    """Return `stretches` in order, with those that touch or overlap joined."""
-    return _covered(stretches[stretches[:, 1] > stretches[:, 0]], 1)
-
-
-def _covered(stretches: IntArray, times: int) -> IntArray:
-    """Return what at least `times` of the `stretches` cover."""
+    if len(by_lead) == 1:
+        return by_lead[0]
+    stretches = np.concatenate(by_lead)
     edges = np.unique(stretches)
     opened, closed = (np.searchsorted(np.sort(ends), edges, side="right") for ends in stretches.T)
-    return edges[np.diff(opened - closed >= times, prepend=False)].reshape(-1, 2)
+    return edges[np.diff(opened - closed >= len(by_lead), prepend=False)].reshape(-1, 2)
 
 
 @kernel
