@@ -53,6 +53,9 @@ DETECTORS: dict[str, Callable[[FloatArray, float], IntArray]] = {
 
 def _score(record: Path, name: str, recording: beatclf.Recording) -> Counter[str]:
     signal = recording.signal if name == _ALL_LEADS else recording.signal[:, 0].copy()
+    # A first call is not timed: any record may be the first to need a kernel, which then compiles.
+    if name != "xqrs":  # too slow to run twice, and has nothing to compile
+        DETECTORS[name](signal, recording.fs)
     times: list[float] = []
     while len(times) < _REPEATS and sum(times) < _ENOUGH_S:
         began = time.process_time_ns()
@@ -71,8 +74,6 @@ def _table(database: str, names: list[str], split: str | None) -> None:
     for record in track(chosen, database):
         recording = beatclf.read(beside(record, "hea"))
         for name in names:
-            if record == chosen[0]:  # loads the detector, and compiles it
-                _score(record, name, recording)
             totals[name] += _score(record, name, recording)
     beats = totals[names[0]]["found"] + totals[names[0]]["missed"]
     print(f"\n{database}: {len(chosen)} records, {beats:,} beats")
