@@ -11,6 +11,7 @@ from beatclf.rhythm.episodes import find_episodes, tabulate
 from beatclf.rhythm.fibrillation import without_atrial_ectopy
 from beatclf.rhythm.findings import Finding, find, judge
 from beatclf.rhythm.intervals import lengths, subtract, union
+from beatclf.rhythm.pacing import revise_pacing
 from beatclf.rhythm.rules import Rules
 from beatclf.rhythm.screening import Survey
 from beatclf.rhythm.svt import revise_runs
@@ -37,7 +38,7 @@ def conclude(
     duration, unreadable = found.duration, found.unreadable
     af = subtract(af, union(unreadable, found.vf))
     beats = without_atrial_ectopy(found.beats, af)
-    beats = revise_runs(beats, af, rules)
+    beats = revise_pacing(revise_runs(beats, af, rules), rules)
     given = {"af": af, "vf": found.vf, "unreadable": unreadable}
     stretches = find_episodes(beats, given, duration, rules)
     episodes = tabulate(stretches, {"no signal": found.dead, "noise": found.noise}, beats)

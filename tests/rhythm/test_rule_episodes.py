@@ -33,6 +33,7 @@ def surveyed(script, **columns):
             "time_s": time,
             "label": label,
             "confidence": 0.99,
+            "family": np.isin(label, ("V", "Q")).astype(int),
             "rr_s": np.r_[np.nan, rr[1:]],
             "similarity": np.where(label == "V", 0.2, 0.99),
             "noise": 0.05,
@@ -98,6 +99,24 @@ def test_a_steady_tachycardia_is_not_svt_whatever_its_beats_were_called(labels):
 def test_a_few_beats_called_normal_do_not_divide_an_svt():
     run = [(label, 0.45) for label in "SSSSSNNSSSS"]
     assert verdict(SINUS + run + SINUS).episodes[["kind", "beats"]].values.tolist() == [["svt", 11]]
+
+
+@pytest.mark.parametrize(
+    ("lead_in", "paced", "family", "expected"),
+    [
+        pytest.param([0.85] * 4, 10, 1, ["PACED"], id="one run"),
+        pytest.param([0.85] * 4, 10, 2, ["IVR", "PACED", "PVC"], id="another shape"),
+        pytest.param([0.85] * 4, 3, 1, ["IVR", "PACED", "PVC"], id="mostly ventricular"),
+        pytest.param([0.7, 0.95, 0.75, 0.5], 10, 1, ["IVR", "PACED", "PVC"], id="unsteady"),
+        pytest.param([0.4] * 4, 10, 1, ["VT", "PACED", "PVC"], id="fast"),
+    ],
+)
+def test_ventricular_beats_beside_pacing_are_paced_only_if_they_continue_it(
+    lead_in, paced, family, expected
+):
+    found = surveyed(SINUS + [("V", rr) for rr in lead_in] + [("Q", 0.85)] * paced + SINUS)
+    found.beats.loc[found.beats["label"] == "V", "family"] = family
+    assert codes(conclude(found, NONE, Rules())) == expected
 
 
 def test_atrial_bigeminy_is_no_block_but_a_steady_rhythm_with_gaps_is():

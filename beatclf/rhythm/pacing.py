@@ -1,0 +1,28 @@
+"""Where a paced rhythm starts and ends: its first and last beats can look like a slow V run."""
+
+import numpy as np
+import pandas as pd
+
+from beatclf.arrays import runs, within
+from beatclf.beats.register import NO_FAMILY
+from beatclf.features.columns import shifted
+from beatclf.rhythm.fibrillation import relabel
+from beatclf.rhythm.intervals import lengths
+from beatclf.rhythm.rate import labels_of
+from beatclf.rhythm.rules import Rules
+
+# A pacemaker keeps time exactly, so this only allows for the marks' jitter.
+_SAME_RATE = 0.03
+
+
+def revise_pacing(beats: pd.DataFrame, rules: Rules) -> pd.DataFrame:
+    """Make a slow, steady run of one shape Q throughout, if most of it is Q and the rest V."""
+    rr, label = beats["rr_s"].to_numpy(float), labels_of(beats)
+    family = beats["family"].to_numpy()
+    slow = np.isin(label, ("V", "Q")) & (family != NO_FAMILY) & (rr > 60 / rules.vt_bpm)
+    steady = np.fmin(*(np.abs(rr / shifted(rr, by) - 1) for by in (-1, 1))) < _SAME_RATE
+    follows = steady[1:] & slow[1:] & slow[:-1] & (family[1:] == family[:-1])
+    found = runs(follows) + np.array([0, 1])
+    paced = lengths(np.r_[0, np.cumsum(label == "Q")][found])
+    chosen = found[(paced >= rules.run_beats) & (2 * paced > lengths(found))]
+    return relabel(beats, within(np.arange(len(rr)), chosen), "V", "Q")
