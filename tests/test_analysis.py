@@ -160,3 +160,8 @@ def test_real_records_keep_their_episodes(database, record, kind, least_s, most_
 def test_real_noise_gives_no_beats(database, name, lead):
     result = quietly(beatclf.read(database("nstdb") / name, lead=lead))
     assert (result.label, result.findings, len(result.beats)) == ("noisy", [], 0)
+
+
+def test_small_beats_that_were_missed_after_a_large_one_are_no_pause(database):
+    # At 3:30 the normal beats shrink to a quarter of their height, around a PVC that does not.
+    assert "PAUSE" not in beatclf.analyze(database("mitdb") / "208.hea").findings

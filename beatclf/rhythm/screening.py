@@ -171,7 +171,8 @@ def _gaps(recording: Recording, beats: pd.DataFrame, rules: Rules) -> tuple[Floa
             slope = np.abs(leads[:, start + 3 : stop] - leads[:, start : stop - 3])
             n = slope.shape[1]
             # 25 samples hold a QRS. Between the two, skip the T wave and the next P wave.
-            beat = np.maximum(slope[:, :25].max(axis=1), slope[:, -25:].max(axis=1))
             inside = slope[:, min(75, n * 2 // 5) : -min(50, n // 3)].max(axis=1)
+            # Against the larger beat alone, small missed beats after a PVC would pass for silence.
+            beat = np.sqrt(slope[:, :25].max(axis=1) * slope[:, -25:].max(axis=1))
             loudness[gap] = np.min(inside[beat > 0] / beat[beat > 0], initial=np.inf)
     return gaps, loudness
