@@ -6,8 +6,9 @@ import pandas as pd
 from beatclf.arrays import BoolArray, FloatArray, IntArray, runs, within
 from beatclf.features.columns import shifted
 from beatclf.features.moving import window_mean
+from beatclf.rhythm.chains import chains, count_in
 from beatclf.rhythm.intervals import at_least, covered, lengths, subtract, union
-from beatclf.rhythm.rate import labels_of
+from beatclf.rhythm.rate import labels_of, steady
 from beatclf.rhythm.rules import Rules
 
 # The most serious first.
@@ -44,7 +45,7 @@ def find_episodes(
     label = labels_of(beats)
     linked = rr < rules.pause_s
     spans = _ventricular_runs(time, label, linked, rules) | {
-        "svt": _fast(time, _chains(label == "S", linked, rules.run_beats), rules.svt_bpm)[0],
+        "svt": _fast(time, chains(label == "S", linked, rules.run_beats), rules.svt_bpm)[0],
         "bigeminy": _pattern(label, linked, 2, rules),
         "trigeminy": _pattern(label, linked, 3, rules),
         "paced": _paced(label, np.isfinite(rr), rules),
@@ -94,12 +95,6 @@ def tabulate(found: Stretches, causes: Stretches, beats: pd.DataFrame) -> pd.Dat
     return pd.DataFrame({name: values[order] for name, values in columns.items()})
 
 
-def _chains(members: BoolArray, linked: BoolArray, least: int) -> IntArray:
-    """Return the first and last beat of each unbroken run of at least `least` members."""
-    pairs = runs(members & np.roll(members, 1) & linked) - 1
-    return pairs[lengths(pairs) + 1 >= least]
-
-
 def _rate(time: FloatArray, pairs: IntArray) -> FloatArray:
     return 60 * lengths(pairs) / lengths(time[pairs])
 
@@ -113,9 +108,8 @@ def _ventricular_runs(
     time: FloatArray, label: np.ndarray, linked: BoolArray, rules: Rules
 ) -> dict[str, IntArray]:
     # Fusion beats continue a run, as in EC57, but do not make one by themselves.
-    pairs = _chains((label == "V") | (label == "F"), linked, 2)
-    so_far = np.r_[0, np.cumsum(label == "V")]
-    pairs = pairs[so_far[pairs[:, 1] + 1] > so_far[pairs[:, 0]]]
+    pairs = chains((label == "V") | (label == "F"), linked, 2)
+    pairs = pairs[count_in(pairs, label == "V") > 0]
     size = lengths(pairs) + 1
     vt, ivr = _fast(time, pairs[size >= rules.run_beats], rules.vt_bpm)
     return {"vt": vt, "ivr": ivr, "couplet": pairs[size == 2]}
@@ -128,23 +122,21 @@ def _pattern(label: np.ndarray, linked: BoolArray, period: int, rules: Rules) ->
     at = np.flatnonzero(alone)
     breaks = np.cumsum(~linked)[at]
     follows = np.r_[False, (np.diff(at) == period) & (np.diff(breaks) == 0)][: len(at)]
-    return at[_chains(np.ones(len(at), bool), follows, rules.pattern_cycles)]
+    return at[chains(np.ones(len(at), bool), follows, rules.pattern_cycles)]
 
 
 def _paced(label: np.ndarray, known: BoolArray, rules: Rules) -> IntArray:
     paced = label == "Q"
     # A lone ectopic or fusion beat does not end a paced rhythm.
     bridged = paced | (np.roll(paced, 1) & np.roll(paced, -1) & known & np.roll(known, -1))
-    pairs = _chains(bridged, known, rules.run_beats)
-    so_far = np.r_[0, np.cumsum(paced)]
-    return pairs[so_far[pairs[:, 1] + 1] - so_far[pairs[:, 0]] >= rules.run_beats]
+    pairs = chains(bridged, known, rules.run_beats)
+    return pairs[count_in(pairs, paced) >= rules.run_beats]
 
 
 def dropped_beats(rr: FloatArray, label: np.ndarray, rules: Rules) -> BoolArray:
     """Return the beats that end an interval of about two or three sinus cycles."""
     # Beside a long interval, a sinus beat can pass for a premature one. Its steady pace cannot.
-    steady = np.fmin(*(np.abs(rr / shifted(rr, by) - 1) for by in (-1, 1))) < 0.12
-    sinus = (label == "N") | ((label == "S") & steady & (rr > 60 / rules.svt_bpm))
+    sinus = (label == "N") | ((label == "S") & steady(rr, 0.12) & (rr > 60 / rules.svt_bpm))
     nn = np.where(sinus & np.roll(sinus, 1), rr, np.nan)
     before, after = shifted(nn, -1), shifted(nn, 1)
     cycle = np.fmin(before, shifted(nn, -2))

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import runs, within
+from beatclf.arrays import within
 from beatclf.beats.register import NO_FAMILY
-from beatclf.features.columns import shifted
+from beatclf.rhythm.chains import chains, count_in
 from beatclf.rhythm.fibrillation import relabel
 from beatclf.rhythm.intervals import lengths
-from beatclf.rhythm.rate import labels_of
+from beatclf.rhythm.rate import labels_of, steady
 from beatclf.rhythm.rules import Rules
 
 # A pacemaker keeps time exactly, so this only allows for the marks' jitter.
@@ -20,9 +20,8 @@ def revise_pacing(beats: pd.DataFrame, rules: Rules) -> pd.DataFrame:
     rr, label = beats["rr_s"].to_numpy(float), labels_of(beats)
     family = beats["family"].to_numpy()
     slow = np.isin(label, ("V", "Q")) & (family != NO_FAMILY) & (rr > 60 / rules.vt_bpm)
-    steady = np.fmin(*(np.abs(rr / shifted(rr, by) - 1) for by in (-1, 1))) < _SAME_RATE
-    follows = steady[1:] & slow[1:] & slow[:-1] & (family[1:] == family[:-1])
-    found = runs(follows) + np.array([0, 1])
-    paced = lengths(np.r_[0, np.cumsum(label == "Q")][found])
-    chosen = found[(paced >= rules.run_beats) & (2 * paced > lengths(found))]
+    linked = steady(rr, _SAME_RATE) & (family == np.roll(family, 1))
+    pairs = chains(slow, linked, rules.run_beats)
+    paced, spans = count_in(pairs, label == "Q"), pairs + np.array([0, 1])
+    chosen = spans[(paced >= rules.run_beats) & (2 * paced > lengths(spans))]
     return relabel(beats, within(np.arange(len(rr)), chosen), "V", "Q")

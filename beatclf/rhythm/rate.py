@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from beatclf.arrays import BoolArray, FloatArray, within
+from beatclf.features.columns import shifted
 from beatclf.features.moving import window_mean
 from beatclf.rhythm.intervals import of_kind
 
@@ -15,6 +16,11 @@ NN_DEVIATION = 0.3
 def labels_of(beats: pd.DataFrame) -> np.ndarray:
     """Return the labels as a plain array, which compares far faster than a column of objects."""
     return np.asarray(beats["label"].array).astype("U1")
+
+
+def steady(rr: FloatArray, share: float) -> BoolArray:
+    """Return which intervals are within `share` of the one before or the one after."""
+    return np.fmin(*(np.abs(rr / shifted(rr, by) - 1) for by in (-1, 1))) < share
 
 
 def running_rate(beats: pd.DataFrame) -> FloatArray:

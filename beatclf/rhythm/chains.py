@@ -1,0 +1,18 @@
+"""Runs of beats, as (n, 2) arrays of the first and the last beat of each."""
+
+import numpy as np
+
+from beatclf.arrays import BoolArray, IntArray, runs
+from beatclf.rhythm.intervals import lengths
+
+
+def chains(members: BoolArray, linked: BoolArray, least: int) -> IntArray:
+    """Return the first and last beat of each unbroken run of at least `least` members."""
+    pairs = runs(members & np.roll(members, 1) & linked) - 1
+    return pairs[lengths(pairs) + 1 >= least]
+
+
+def count_in(pairs: IntArray, chosen: BoolArray) -> IntArray:
+    """Return how many beats of each run are `chosen`."""
+    so_far = np.r_[0, np.cumsum(chosen)]
+    return so_far[pairs[:, 1] + 1] - so_far[pairs[:, 0]]
