@@ -10,14 +10,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from beatclf import __version__
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
+from beatclf._utils.intervals import lengths
 from beatclf.beats.measurements import MedianBeat
 from beatclf.detection import check_plausible, find_peaks
 from beatclf.errors import BeatclfError, UsageError, warn
 from beatclf.features.record.strip import view_strip
 from beatclf.io import as_recording
-from beatclf.io.choice import Lead
-from beatclf.io.finding import PathLike
+from beatclf.io.channels.selection import Lead
+from beatclf.io.discovery import PathLike
 from beatclf.labels import DISCLAIMER, RESULT_VERSION
 from beatclf.models.af import AfModel
 from beatclf.models.beat import BeatModel
@@ -29,7 +30,6 @@ from beatclf.rhythm import summary
 from beatclf.rhythm.examination import Examination, examine, is_resting
 from beatclf.rhythm.fibrillation import find_af, without_atrial_ectopy
 from beatclf.rhythm.findings import LEAST_BEATS
-from beatclf.rhythm.intervals import lengths
 from beatclf.rhythm.rules import Rules, RulesSource, load_rules
 from beatclf.rhythm.screening import Survey, screen
 from beatclf.rhythm.strips import settle

@@ -10,7 +10,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beatclf.arrays import FloatArray, IntArray
+from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.errors import BeatclfError
 
 SPAN_S = 600.0

@@ -12,7 +12,8 @@ from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
-from beatclf.arrays import FloatArray, IntArray, StrArray
+from beatclf import estimators
+from beatclf._utils.arrays import FloatArray, IntArray, StrArray
 from beatclf.beats.blocks import blocks
 from beatclf.datasets.databases import beside
 from beatclf.detection import find_peaks
@@ -21,11 +22,10 @@ from beatclf.evaluation.matching import match
 from beatclf.features.beat import DEFAULT_FAMILIES, extract
 from beatclf.io import read, record_files
 from beatclf.labels import CLASS_SETS, DEFAULT_MAPPING
-from beatclf.models import estimators
 from beatclf.signal.quality import dead_stretches
 from beatclf.training import schemes
-from beatclf.training.beat_settings import Settings
-from beatclf.training.examples import open_record
+from beatclf.training.beat.examples import open_record
+from beatclf.training.beat.settings import Settings
 
 __all__ = ["BeatClassifier", "BeatFeatures", "labelled_beats"]
 

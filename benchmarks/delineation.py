@@ -15,7 +15,7 @@ import neurokit2 as nk
 import numpy as np
 
 import beatclf
-from beatclf.arrays import FloatArray, IntArray
+from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.beats.delineation import MARKS
 from beatclf.datasets import databases
 from beatclf.evaluation.scores import percent, table

@@ -12,12 +12,12 @@ from pathlib import Path
 import numpy as np
 
 import beatclf
-from beatclf.arrays import FloatArray, IntArray
+from beatclf._utils.arrays import FloatArray, IntArray
+from beatclf._utils.progress import track
 from beatclf.datasets.databases import beside, records
 from beatclf.errors import require
 from beatclf.evaluation.beats import NO_BEAT, compare
 from beatclf.io.annotations import read_annotations
-from beatclf.progress import track
 
 # A detector is timed again on a record, up to so many times, until it has had this long.
 _REPEATS, _ENOUGH_S = 5, 0.1

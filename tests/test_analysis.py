@@ -7,11 +7,11 @@ import pytest
 
 import beatclf
 from beatclf import BeatclfError, BeatclfWarning, analyze
+from beatclf._utils.intervals import lengths, of_kind
 from beatclf.analysis import load_models
 from beatclf.datasets.simulate import simulate
 from beatclf.errors import UsageError
 from beatclf.models.file import ModelFile, shipped
-from beatclf.rhythm.intervals import lengths, of_kind
 
 FS = 250
 

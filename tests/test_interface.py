@@ -78,10 +78,10 @@ CHOICES = {
     "features.beat.FAMILIES": "rr hos gmm shape family p-wave run two-rr hrv window images tsfresh",
     "features.record.FAMILIES": "beats timing events waves ivora mykoliuk mykoliuk-transforms "
     "assaraf signal",
-    "models.balancing.BALANCES": "weights smote smote+under none",
-    "models.estimators.ESTIMATORS": "lightgbm random-forest bagged-trees adaboost xgboost svm "
+    "estimators.balancing.BALANCES": "weights smote smote+under none",
+    "estimators.ESTIMATORS": "lightgbm random-forest bagged-trees adaboost xgboost svm "
     "logistic knn-dtw mlp cnn lstm bilstm",
-    "training.beat_settings.SCHEMES": "subject class",
+    "training.beat.settings.SCHEMES": "subject class",
 }
 
 

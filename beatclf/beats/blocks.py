@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray
+from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.beats.views import LeadView, view_lead
 from beatclf.beats.windows import intervals
 from beatclf.recording import Recording

@@ -5,7 +5,7 @@ Marks are arrays whose last axis follows MARKS, with NaN where a wave is absent.
 
 import numpy as np
 
-from beatclf.arrays import BoolArray, FloatArray, IntArray
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray
 from beatclf.beats.windows import centre, cut
 from beatclf.signal.filters import first_index, resample
 

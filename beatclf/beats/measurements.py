@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.beats.median import TIME_S
 from beatclf.beats.windows import cut
 from beatclf.signal.leads import STANDARD_LEADS, standard_name

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from beatclf.arrays import BoolArray, FloatArray, IntArray
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray
 from beatclf.beats.delineation import OFFSETS, RATE, Traces, beating
 from beatclf.beats.families import unit
 from beatclf.recording import Recording

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray
+from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.beats.blocks import Block
 from beatclf.beats.families import by_size, means, unit
 from beatclf.beats.views import QRS_ST, detrend

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beatclf.arrays import FloatArray, IntArray
+from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.beats.windows import intervals
 from beatclf.errors import BeatclfError, check_version
-from beatclf.io.atomic import replacing
+from beatclf.io.writers.atomic import replacing
 from beatclf.recording import Recording
 
 FORMAT = "beatclf-segments"

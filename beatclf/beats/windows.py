@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray, kernel
+from beatclf._utils.arrays import FloatArray, IntArray, kernel
 
 
 def intervals(samples: IntArray, fs: float, unreadable: IntArray) -> FloatArray:

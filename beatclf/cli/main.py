@@ -10,7 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
-from beatclf import __version__, progress
+from beatclf import __version__
+from beatclf._utils import progress
 from beatclf.errors import BeatclfError, BeatclfWarning, UsageError
 from beatclf.labels import DISCLAIMER
 

@@ -60,9 +60,9 @@ def train(
     """Train, score and save a model. Scores and plots go beside it."""
     if labels is None:
         _refuse(context, ["fs"], "a WFDB header states the rate")
-        from beatclf.training import beats
+        from beatclf.training.beat import task
 
-        settings = beats.Settings(
+        settings = task.Settings(
             data=tuple(data or ["mitdb"]),
             also=tuple(also or ()),
             reference=reference.lstrip("."),
@@ -76,15 +76,15 @@ def train(
             balance=balance,
             seed=seed,
         )
-        print(beats.run(settings, output, jobs=jobs))
+        print(task.run(settings, output, jobs=jobs))
     else:
         _refuse(context, _BEATS_ONLY, "--labels trains the record model; a recipe sets its options")
         if data is None or len(data) != 1:
             raise UsageError("with --labels, give the one folder that holds the records.")
-        from beatclf.training import records
+        from beatclf.training.record import task as record
 
-        wanted = records.Settings(data=data[0], labels=labels, folds=folds or 5, seed=seed, fs=fs)
-        print(records.run(wanted, output, jobs=jobs))
+        wanted = record.Settings(data=data[0], labels=labels, folds=folds or 5, seed=seed, fs=fs)
+        print(record.run(wanted, output, jobs=jobs))
     print(f"\nSaved {output}")
 
 

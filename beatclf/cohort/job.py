@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from beatclf import progress
+from beatclf._utils import progress
 from beatclf.cohort.outputs import write_outputs
 from beatclf.errors import BeatclfError, BeatclfWarning
 from beatclf.labels import AAMI

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from beatclf.errors import check_version
-from beatclf.io.atomic import replacing
+from beatclf.io.writers.atomic import replacing
 from beatclf.labels import RESULT_VERSION
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def write_outputs(
 ) -> None:
     """Write a record's five files. Earlier ones are replaced only once all five are ready."""
     from beatclf.io.annotations import write_annotations
-    from beatclf.io.csv_writer import write_table
+    from beatclf.io.writers.tables import write_table
     from beatclf.report.page import render
     from beatclf.rhythm.annotations import to_annotations
 

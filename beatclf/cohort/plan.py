@@ -11,7 +11,7 @@ from beatclf import __version__
 from beatclf.cohort.job import Options, Outcome, Task, figures
 from beatclf.cohort.names import assign_names
 from beatclf.cohort.outputs import earlier_summaries, is_whole
-from beatclf.io.finding import find_records, record_files
+from beatclf.io.discovery import find_records, record_files
 from beatclf.models.file import SHIPPED
 
 

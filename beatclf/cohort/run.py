@@ -5,14 +5,14 @@ from contextlib import closing
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from beatclf import progress
+from beatclf._utils import progress
 from beatclf.cohort import table
 from beatclf.cohort.job import Options, Outcome, failure, process
 from beatclf.cohort.outputs import is_whole, remove_scratch
 from beatclf.cohort.plan import plan
 from beatclf.cohort.workers import run_locally, run_on_dask
 from beatclf.errors import check_choice
-from beatclf.io.assembly import check_rate
+from beatclf.io.channels.assembly import check_rate
 
 
 def checked_options(

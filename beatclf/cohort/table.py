@@ -8,8 +8,8 @@ from typing import Any
 
 from beatclf.cohort.job import Outcome, Task
 from beatclf.errors import BeatclfError, UsageError, check_version
-from beatclf.io.atomic import replacing
-from beatclf.io.csv_writer import write_rows
+from beatclf.io.writers.atomic import replacing
+from beatclf.io.writers.tables import write_rows
 from beatclf.labels import AAMI
 
 NAME = "summary.csv"

@@ -8,8 +8,8 @@ from concurrent.futures import BrokenExecutor, CancelledError
 from functools import cache, partial
 from typing import Any, TypeVar
 
+from beatclf._utils.interrupts import start_shielded
 from beatclf.errors import BeatclfError, UsageError, require, warn
-from beatclf.interrupts import start_shielded
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -154,7 +154,7 @@ def diagnosis(file: Path) -> Labels | None:
 def read_in_mv(file: Path) -> Recording:
     """Read one of the files of `diagnosed`, with what is known of its database."""
     from beatclf.io import read
-    from beatclf.io.wfdb.header import read_header
+    from beatclf.io.formats.wfdb.header import read_header
 
     if file.suffix == ".mat":
         # CPSC 2018's original files state neither their rate nor their unit.

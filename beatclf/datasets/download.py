@@ -15,7 +15,7 @@ from urllib.request import Request, urlopen
 from beatclf import __version__
 from beatclf.datasets.databases import DATABASES, Database, data_home
 from beatclf.errors import BeatclfError, UsageError, choose, warn
-from beatclf.io.atomic import replacing
+from beatclf.io.writers.atomic import replacing
 
 CONNECTIONS = 4
 TIMEOUT_S = 60.0

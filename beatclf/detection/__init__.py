@@ -5,9 +5,9 @@ from functools import partial
 
 from numpy.typing import ArrayLike
 
-from beatclf.arrays import IntArray, within
+from beatclf._utils.arrays import IntArray, within
 from beatclf.detection import adaptive, pan_tompkins
-from beatclf.detection.plausible import check_plausible, check_rate, complaint
+from beatclf.detection.plausibility import check_plausible, check_rate, complaint
 from beatclf.detection.single_lead import neurokit, on_first_lead
 from beatclf.errors import choose, warn
 from beatclf.recording import Recording

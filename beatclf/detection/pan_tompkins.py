@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray
+from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.signal.filters import resample
 
 RATE = 200.0

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray, within
+from beatclf._utils.arrays import FloatArray, IntArray, within
 from beatclf.errors import require
 from beatclf.recording import Recording
 from beatclf.signal.quality import dead_in_lead

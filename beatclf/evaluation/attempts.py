@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeVar
 
+from beatclf._utils.progress import parallel
 from beatclf.errors import BeatclfError, BeatclfWarning, warn
-from beatclf.progress import parallel
 
 T = TypeVar("T")
 R = TypeVar("R")

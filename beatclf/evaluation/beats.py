@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beatclf.arrays import IntArray, StrArray, within
+from beatclf._utils.arrays import IntArray, StrArray, within
 from beatclf.errors import choose
 from beatclf.evaluation.episodes import merge, vf_spans
 from beatclf.evaluation.matching import match

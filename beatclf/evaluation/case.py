@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from beatclf.errors import BeatclfError
 from beatclf.io import read
 from beatclf.io.annotations import Annotations, read_annotations
-from beatclf.io.wfdb.header import read_header
+from beatclf.io.formats.wfdb.header import read_header
 from beatclf.labels import DEFAULT_MAPPING
 from beatclf.recording import Recording
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from beatclf.arrays import BoolArray, FloatArray
+from beatclf._utils.arrays import BoolArray, FloatArray
 from beatclf.evaluation.scores import average, rates, ratio, table
 from beatclf.labels import DIAGNOSES
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beatclf.arrays import IntArray, kernel
+from beatclf._utils.arrays import IntArray, kernel
 
 WINDOW_S = 0.150
 

@@ -14,8 +14,8 @@ from beatclf.evaluation.leakage import seen_by
 from beatclf.evaluation.scores import write_scores
 from beatclf.evaluation.selection import beat_classes
 from beatclf.evaluation.tasks import TASKS, Scores, Task
-from beatclf.io.assembly import check_rate
-from beatclf.io.atomic import replacing
+from beatclf.io.channels.assembly import check_rate
+from beatclf.io.writers.atomic import replacing
 from beatclf.labels import CLASS_SETS, MAPPINGS
 
 _ALL_SEEN = (

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from beatclf.arrays import BoolArray, IntArray, runs, within
+from beatclf._utils.arrays import BoolArray, IntArray, runs, within
 from beatclf.evaluation.beats import Beats
 from beatclf.evaluation.episodes import AF, FLUTTER, rhythm_spans
 from beatclf.evaluation.matching import window

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from beatclf.io.atomic import replacing
+from beatclf.io.writers.atomic import replacing
 
 FORMAT = "beatclf-scores"
 FORMAT_VERSION = 1

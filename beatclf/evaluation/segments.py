@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beatclf.arrays import IntArray, StrArray
+from beatclf._utils.arrays import IntArray, StrArray
 from beatclf.beats.segments import check_replaceable, window_offsets, windows, write_segments
 from beatclf.datasets.databases import beside
 from beatclf.detection import DETECTORS, check_plausible, find_peaks
@@ -15,7 +15,7 @@ from beatclf.evaluation.matching import match
 from beatclf.features.images import ENCODINGS, encode
 from beatclf.io import read
 from beatclf.io.annotations import read_annotations
-from beatclf.io.assembly import check_rate
+from beatclf.io.channels.assembly import check_rate
 from beatclf.labels import AAMI, MAPPINGS
 from beatclf.plots.gallery import is_gallery, save_gallery
 from beatclf.recording import Recording

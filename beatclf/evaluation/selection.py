@@ -11,7 +11,7 @@ from beatclf.datasets.label_table import find_table, read_labels, read_table
 from beatclf.errors import BeatclfError, UsageError, check_choice
 from beatclf.evaluation.case import Case, Request
 from beatclf.io import find_records
-from beatclf.io.finding import record_file
+from beatclf.io.discovery import record_file
 from beatclf.labels import DEFAULT_MAPPING
 from beatclf.models.file import ModelFile
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.beats.delineation import MARKS, WAVES
 from beatclf.datasets.databases import beside
 from beatclf.errors import BeatclfError

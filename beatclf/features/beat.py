@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from beatclf.arrays import BoolArray, FloatArray, IntArray
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray
 from beatclf.beats.blocks import Block
 from beatclf.beats.views import LeadView
 from beatclf.errors import choose

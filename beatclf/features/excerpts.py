@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray
+from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.recording import SPAN_S, Recording
 from beatclf.signal.filters import WORKING_RATE, condition, first_index
 

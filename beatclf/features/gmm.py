@@ -6,7 +6,7 @@ described in the text that was available, so this is plain EM from a fixed start
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, kernel
+from beatclf._utils.arrays import FloatArray, kernel
 from beatclf.beats.views import LeadView
 from beatclf.features.columns import Columns
 from beatclf.features.hos import BEAT

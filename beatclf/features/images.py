@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 
 SIZE = 32
 BINS = 8

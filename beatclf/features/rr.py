@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, kernel
+from beatclf._utils.arrays import FloatArray, kernel
 from beatclf.beats.views import LeadView
 from beatclf.features.columns import Columns, shifted
 from beatclf.signal.filters import moving_mean, moving_quantile

@@ -7,7 +7,7 @@ another P wave.
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray, kernel
+from beatclf._utils.arrays import FloatArray, IntArray, kernel
 from beatclf.beats.families import unit
 from beatclf.beats.views import LeadView, rms
 from beatclf.features.columns import Columns, dot, shifted

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.beats.families import means, unit
 from beatclf.beats.views import QRS, QRS_ST, LeadView, detrend, part, rms, width
 from beatclf.features.columns import Columns, dot, likeness, shifted, unlikeness

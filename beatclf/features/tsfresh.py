@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import BoolArray, FloatArray, IntArray
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray
 from beatclf.beats.views import LeadView
 from beatclf.errors import require
 from beatclf.features.columns import Columns

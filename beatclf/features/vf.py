@@ -6,7 +6,7 @@ No feature depends on the lead's scale or polarity, or on where a detector put i
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from beatclf.arrays import FloatArray, IntArray, kernel
+from beatclf._utils.arrays import FloatArray, IntArray, kernel
 from beatclf.signal.filters import WORKING_RATE, moving_mean
 
 LENGTH = 480

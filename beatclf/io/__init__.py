@@ -8,7 +8,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from beatclf.errors import BeatclfError, UsageError, warn
-from beatclf.io.assembly import (
+from beatclf.io.channels.assembly import (
     SAME_RATE,
     assemble,
     check_rate,
@@ -17,9 +17,9 @@ from beatclf.io.assembly import (
     with_distinct_names,
     with_rate,
 )
-from beatclf.io.choice import Lead, find_leads
-from beatclf.io.contents import Contents
-from beatclf.io.finding import PathLike, find_records, record_file, record_files
+from beatclf.io.channels.contents import Contents
+from beatclf.io.channels.selection import Lead, find_leads
+from beatclf.io.discovery import PathLike, find_records, record_file, record_files
 from beatclf.io.formats import SUFFIXES, format_of
 from beatclf.recording import Recording
 

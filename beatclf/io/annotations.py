@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from beatclf.arrays import BoolArray, IntArray, StrArray
+from beatclf._utils.arrays import BoolArray, IntArray, StrArray
 from beatclf.errors import BeatclfError, warn
 from beatclf.io import naming, read
-from beatclf.io.atomic import replacing
 from beatclf.io.binary import decode_label, whole
-from beatclf.io.finding import PathLike
+from beatclf.io.discovery import PathLike
 from beatclf.io.formats import SUFFIXES
+from beatclf.io.formats.wfdb.header import header_path, read_header
 from beatclf.io.limits import MAX_DOCUMENT_BYTES, check_limit
-from beatclf.io.wfdb.header import header_path, read_header
+from beatclf.io.writers.atomic import replacing
 from beatclf.labels import BEAT_SYMBOLS
 
 # Each symbol stands at the place of its code; a blank is a code that has none.

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from beatclf.arrays import runs
+from beatclf._utils.arrays import runs
 from beatclf.errors import BeatclfError
 from beatclf.io import naming, open_contents
-from beatclf.io.assembly import assemble, check_rate, choose_channels, wants_any, with_rate
-from beatclf.io.choice import Lead
-from beatclf.io.finding import PathLike, record_file
+from beatclf.io.channels.assembly import assemble, check_rate, choose_channels, wants_any, with_rate
+from beatclf.io.channels.selection import Lead
+from beatclf.io.discovery import PathLike, record_file
 from beatclf.recording import Recording
 
 FORMAT_VERSION = 1

@@ -9,7 +9,7 @@ from beatclf.errors import warn
 from beatclf.io.binary import read_bytes
 from beatclf.io.encoding import decode
 from beatclf.io.formats import SUFFIXES
-from beatclf.io.text.cells import PADDING, kind_of
+from beatclf.io.formats.text.cells import PADDING, kind_of
 
 _LOOK_AT = 2**16
 # In a longer table, numbers that never repeat may be times, counters or samples.

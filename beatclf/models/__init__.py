@@ -1,1 +1,1 @@
-"""Estimators, balancing, the model file and the shipped models."""
+"""The ECG models, their file format and the shipped files."""

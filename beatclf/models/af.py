@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import BoolArray, FloatArray, kernel
+from beatclf._utils.arrays import BoolArray, FloatArray, kernel
+from beatclf._utils.moving import window_mean
 from beatclf.features import af
-from beatclf.features.moving import window_mean
 from beatclf.models.file import ModelFile, damaged, shipped
 from beatclf.models.stored import other_features
 

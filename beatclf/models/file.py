@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 
 from beatclf import __version__
 from beatclf.errors import BeatclfError, check_version
-from beatclf.io.atomic import replacing
+from beatclf.io.writers.atomic import replacing
 
 FORMAT = "beatclf-model"
 FORMAT_VERSION = 1

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
+from beatclf.estimators import Predictor, probabilities
 from beatclf.features.record import FAMILIES, Strip, describe_strip
-from beatclf.models.estimators import Predictor, probabilities
 from beatclf.models.file import damaged, shipped
 from beatclf.models.stored import load_predictors, other_features
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from beatclf import estimators
 from beatclf.errors import BeatclfError
-from beatclf.models import estimators
 from beatclf.models.file import ModelFile, damaged, shipped
 
 

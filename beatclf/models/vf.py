@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray
+from beatclf._utils.arrays import FloatArray, IntArray
+from beatclf.estimators import Predictor, probabilities
 from beatclf.features.excerpts import excerpts
 from beatclf.features.vf import FEATURES, LENGTH, WINDOW_S, window_features
-from beatclf.models.estimators import Predictor, probabilities
 from beatclf.models.stored import load_predictors
 from beatclf.recording import Recording
 

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.plots.words import DAY, HOUR, MINUTE
 from beatclf.recording import Recording
 

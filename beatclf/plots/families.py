@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray
+from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.beats.median import median
 from beatclf.labels import AAMI
 from beatclf.plots import paper, svg

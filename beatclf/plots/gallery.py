@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.features.images import encode, shrink
-from beatclf.io.atomic import replacing
+from beatclf.io.writers.atomic import replacing
 from beatclf.plots.style import INK, class_look
 
 _MARK = "beatclf-gallery"

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.plots import svg
 from beatclf.plots.clock import Clock
 from beatclf.plots.style import GRID_BOLD, GRID_FINE, INK, MM_PER_S, class_look, kind_look

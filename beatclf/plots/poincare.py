@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatclf.arrays import IntArray
+from beatclf._utils.arrays import IntArray
 from beatclf.plots import svg
 from beatclf.plots.style import class_look
 from beatclf.plots.traces import Marks

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from beatclf.arrays import FloatArray
-from beatclf.io.atomic import replacing
+from beatclf._utils.arrays import FloatArray
+from beatclf.io.writers.atomic import replacing
 from beatclf.labels import AAMI
 
 _LEAST_BEATS = 30

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from beatclf.io.atomic import replacing
+from beatclf.io.writers.atomic import replacing
 
 
 def save_confusion(

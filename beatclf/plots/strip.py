@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.errors import BeatclfError
 from beatclf.plots.style import GRID_BOLD, GRID_FINE, INK, Look, class_look, in_order, kind_look
 from beatclf.plots.traces import Marks, excerpt, thinned

@@ -4,7 +4,7 @@ from html import escape
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, runs
+from beatclf._utils.arrays import FloatArray, runs
 
 PAGE_MM = 260.0
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import FloatArray, IntArray
+from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.plots.style import MM_PER_MV
 from beatclf.recording import Recording
 from beatclf.rhythm.rate import running_rate

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, runs
+from beatclf._utils.arrays import FloatArray, runs
 from beatclf.plots import svg
 from beatclf.plots.clock import Clock
 from beatclf.plots.style import class_look, in_order, kind_look

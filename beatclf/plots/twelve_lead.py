@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.plots import paper, svg
 from beatclf.plots.clock import Clock
 from beatclf.plots.style import INK, MM_PER_S

@@ -5,13 +5,13 @@ from itertools import zip_longest
 
 import numpy as np
 
+from beatclf._utils.arrays import FloatArray, IntArray, within
+from beatclf._utils.intervals import of_kind
 from beatclf.analysis import Analysis
-from beatclf.arrays import FloatArray, IntArray, within
 from beatclf.plots.paper import ROW_S
 from beatclf.plots.style import INK, class_look, in_order, kind_look
 from beatclf.plots.traces import Marks
 from beatclf.plots.words import length
-from beatclf.rhythm.intervals import of_kind
 
 # Ten seconds of one lead take 15 kB, or 24 kB of noise, so this many keep a page under 5 MB.
 MOST_TRACES = 165

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import within
+from beatclf._utils.arrays import within
+from beatclf._utils.intervals import of_kind
 from beatclf.io.annotations import Annotations
 from beatclf.recording import Recording
-from beatclf.rhythm.intervals import of_kind
 from beatclf.rhythm.rate import labels_of
 
 # A file has one rhythm at a time; where episodes overlap, the first of these is written. AF

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.beats.measurements import Measurements, MedianBeat
 from beatclf.features.twelve_lead import contour
 from beatclf.models.twelve_lead import LONG_PR_MS, PRESENT, WIDE_QRS_MS, pr_score

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from beatclf.arrays import BoolArray, IntArray, runs
-from beatclf.rhythm.intervals import lengths
+from beatclf._utils.arrays import BoolArray, IntArray, runs
+from beatclf._utils.intervals import lengths
 
 
 def chains(members: BoolArray, linked: BoolArray, least: int) -> IntArray:

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import BoolArray, FloatArray, IntArray, runs, within
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, runs, within
+from beatclf._utils.intervals import at_least, covered, lengths, subtract, union
+from beatclf._utils.moving import window_mean
 from beatclf.features.columns import shifted
-from beatclf.features.moving import window_mean
 from beatclf.rhythm.chains import chains, count_in
-from beatclf.rhythm.intervals import at_least, covered, lengths, subtract, union
 from beatclf.rhythm.rate import labels_of, steady
 from beatclf.rhythm.rules import Rules
 

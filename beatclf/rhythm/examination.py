@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import FloatArray, within
+from beatclf._utils.arrays import FloatArray, within
 from beatclf.beats.measurements import Measurements
 from beatclf.labels import CONDITIONS
-from beatclf.models.measuring import WHOLE_S, measure, stack_record, without_p_wave
-from beatclf.models.observation import observe
 from beatclf.models.twelve_lead import PRESENT, TwelveLeadModel
+from beatclf.models.twelve_lead.features import observe
+from beatclf.models.waves.measuring import WHOLE_S, measure, stack_record, without_p_wave
 from beatclf.recording import Recording
 from beatclf.rhythm.assessments import Assessment, assess_contour
 from beatclf.rhythm.findings import Finding

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import BoolArray, FloatArray, runs, within
-from beatclf.features.moving import window_mean
+from beatclf._utils.arrays import BoolArray, FloatArray, runs, within
+from beatclf._utils.intervals import NONE, covered, lengths, subtract, union
+from beatclf._utils.moving import window_mean
 from beatclf.models.af import STEP, AfModel, decode
-from beatclf.rhythm.intervals import NONE, covered, lengths, subtract, union
 from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.rules import Rules
 from beatclf.rhythm.screening import Survey

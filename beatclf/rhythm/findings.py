@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from beatclf._utils.intervals import lengths, of_kind
 from beatclf.rhythm.episodes import KINDS
-from beatclf.rhythm.intervals import lengths, of_kind
 from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.rules import Rules
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import within
+from beatclf._utils.arrays import within
+from beatclf._utils.intervals import lengths
 from beatclf.beats.register import NO_FAMILY
 from beatclf.rhythm.chains import chains, count_in
 from beatclf.rhythm.fibrillation import relabel
-from beatclf.rhythm.intervals import lengths
 from beatclf.rhythm.rate import labels_of, steady
 from beatclf.rhythm.rules import Rules
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import BoolArray, FloatArray, within
+from beatclf._utils.arrays import BoolArray, FloatArray, within
+from beatclf._utils.intervals import of_kind
+from beatclf._utils.moving import window_mean
 from beatclf.features.columns import shifted
-from beatclf.features.moving import window_mean
-from beatclf.rhythm.intervals import of_kind
 
 RATE_INTERVALS = 8
 NN_RANGE_S = (0.25, 2.5)

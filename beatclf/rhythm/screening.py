@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import BoolArray, FloatArray, IntArray, runs, within
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, runs, within
+from beatclf._utils.intervals import NONE, at_least, covered, lengths, subtract, union
+from beatclf._utils.moving import window_mean
 from beatclf.features.excerpts import excerpts
-from beatclf.features.moving import window_mean
 from beatclf.models.vf import VfModel
 from beatclf.recording import Recording
 from beatclf.rhythm.episodes import dropped_beats
-from beatclf.rhythm.intervals import NONE, at_least, covered, lengths, subtract, union
 from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.rules import Rules
 

@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
+from beatclf._utils.intervals import NONE, lengths, subtract, union
+from beatclf._utils.moving import window_mean
 from beatclf.features.columns import shifted
-from beatclf.features.moving import window_mean
 from beatclf.models.record import LABELS
 from beatclf.rhythm.fibrillation import relabel
-from beatclf.rhythm.intervals import NONE, lengths, subtract, union
 from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.rules import Rules
 from beatclf.rhythm.screening import Survey, clear_stretches

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import FloatArray, IntArray
+from beatclf._utils.arrays import FloatArray, IntArray
+from beatclf._utils.intervals import covered, lengths, of_kind
 from beatclf.features.hrv import ratio, variability
 from beatclf.labels import AAMI
 from beatclf.recording import Recording
 from beatclf.rhythm.episodes import KINDS
-from beatclf.rhythm.intervals import covered, lengths, of_kind
 from beatclf.rhythm.rate import labels_of, normal_intervals, running_rate
 
 FORMAT = "beatclf-summary"

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import BoolArray, FloatArray, IntArray, runs, within
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, runs, within
+from beatclf._utils.intervals import lengths
+from beatclf._utils.moving import window_mean
 from beatclf.features.columns import shifted
-from beatclf.features.moving import window_mean
 from beatclf.rhythm.fibrillation import relabel
-from beatclf.rhythm.intervals import lengths
 from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.rules import Rules
 

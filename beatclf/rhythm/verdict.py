@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
+from beatclf._utils.intervals import lengths, subtract, union
 from beatclf.features.hrv import ratio
 from beatclf.rhythm.episodes import find_episodes, tabulate
 from beatclf.rhythm.fibrillation import without_atrial_ectopy
 from beatclf.rhythm.findings import Finding, find, judge
-from beatclf.rhythm.intervals import lengths, subtract, union
 from beatclf.rhythm.pacing import revise_pacing
 from beatclf.rhythm.rules import Rules
 from beatclf.rhythm.screening import Survey

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.errors import choose
 from beatclf.recording import Recording
 

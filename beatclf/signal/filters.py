@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, kernel
+from beatclf._utils.arrays import FloatArray, kernel
 
 # Beats are compared at one rate and in one band, which a 100 Hz recording still holds in full
 # and which leaves out mains hum.

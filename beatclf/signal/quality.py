@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from beatclf.arrays import FloatArray, IntArray, joined, kernel
+from beatclf._utils.arrays import FloatArray, IntArray, joined, kernel
 from beatclf.recording import SPAN_S, Recording
 
 # No unit makes a sample this large: it is a file's stand-in for a missing one.

@@ -11,7 +11,7 @@ import numpy as np
 
 import beatclf
 from beatclf.io import record_files
-from beatclf.io.atomic import replacing
+from beatclf.io.writers.atomic import replacing
 
 
 def cached(

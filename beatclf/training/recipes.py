@@ -14,12 +14,12 @@ from beatclf.errors import BeatclfError, UsageError, check_choice, choose
 # Each module has a frozen dataclass `Settings`, whose fields are the recipe's keys, and
 # `run(settings, model_path, *, jobs)`, which saves the model and returns its scores as text.
 TASKS = {
-    "beat": "beatclf.training.beats",
-    "af": "beatclf.training.af",
-    "vf": "beatclf.training.vf",
-    "record": "beatclf.training.records",
-    "waves": "beatclf.training.waves",
-    "twelve-lead": "beatclf.training.twelve_lead",
+    "beat": "beatclf.training.beat.task",
+    "af": "beatclf.training.af.task",
+    "vf": "beatclf.training.vf.task",
+    "record": "beatclf.training.record.task",
+    "waves": "beatclf.training.waves.task",
+    "twelve-lead": "beatclf.training.twelve_lead.task",
 }
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.datasets.databases import DS1, DS2, SPLITS, patient, record_id, records
 from beatclf.datasets.provenance import identity
 from beatclf.errors import BeatclfError

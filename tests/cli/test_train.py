@@ -6,7 +6,7 @@ import pytest
 import beatclf
 from beatclf.datasets.simulate import simulate
 from beatclf.models.beat import BeatModel
-from beatclf.training import beats
+from beatclf.training.beat import task
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +74,7 @@ def test_a_seed_gives_one_model_on_any_number_of_cores_and_it_names_no_path(
 
 def test_the_sequence_network_learns_from_altered_and_spliced_copies(folder, tmp_path):
     pytest.importorskip("torch", reason="needs the torch extra")
-    settings = beats.Settings(
+    settings = task.Settings(
         data=(str(folder),),
         folds=2,
         estimator="sequence",
@@ -83,7 +83,7 @@ def test_the_sequence_network_learns_from_altered_and_spliced_copies(folder, tmp
         rhythms=1,
         calibrate=True,
     )
-    assert "calibration error" in beats.run(settings, tmp_path / "net.model", jobs=1)
+    assert "calibration error" in task.run(settings, tmp_path / "net.model", jobs=1)
     assert (tmp_path / "net.reliability.png").is_file()
     assert share_right(tmp_path / "net.model") > 0.9
 

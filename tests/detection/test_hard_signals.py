@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 from beatclf import Recording, detect
-from beatclf.arrays import within
+from beatclf._utils.arrays import within
 from beatclf.datasets.simulate import TWELVE_LEADS, simulate
 from beatclf.detection import DETECTORS, find_peaks
 from beatclf.evaluation.matching import match

@@ -8,7 +8,16 @@ from scipy.linalg import solve_toeplitz
 from scipy.ndimage import correlate1d, rank_filter
 from scipy.signal import find_peaks
 
-from beatclf.detection import filters, levels, marks, route, slopes, templates, threshold, traces
+from beatclf.detection.adaptive import (
+    fiducials,
+    filters,
+    levels,
+    slopes,
+    templates,
+    threshold,
+    traces,
+    viterbi,
+)
 from beatclf.signal.quality import as_kernel_input, dead_in_lead
 
 
@@ -94,7 +103,7 @@ def test_block_levels_are_the_maximum_and_about_the_geometric_mean(noise):
 
 def test_cut_interpolates_between_samples():
     out = np.empty(24, np.float32)
-    norm = marks.cut(np.sin(np.arange(100, dtype=np.float32) / 4), 50.3, 20, out)
+    norm = fiducials.cut(np.sin(np.arange(100, dtype=np.float32) / 4), 50.3, 20, out)
     np.testing.assert_allclose(out, [*np.sin((np.arange(40, 60) + 0.3) / 4), 0, 0, 0, 0], atol=1e-3)
     assert norm == pytest.approx(np.linalg.norm(out))
 
@@ -110,24 +119,25 @@ def test_the_whitener_solves_the_yule_walker_equations(noise):
 def test_the_best_route_is_the_best_of_all_subsets(seed):
     rng = np.random.default_rng(seed)
     places = np.sort(rng.choice(250, 9, replace=False))
-    scores = np.r_[route.CERTAIN, rng.normal(0, 3, 8)]
-    densities = rng.uniform(0, 4, (1, route.BINS)).astype(np.float32)
+    scores = np.r_[viterbi.CERTAIN, rng.normal(0, 3, 8)]
+    densities = rng.uniform(0, 4, (1, viterbi.BINS)).astype(np.float32)
 
     def total(kept):
         intervals = np.diff(places[list(kept)]) / 100
         if (intervals < 0.2).any():
             return -np.inf
         before = np.r_[0, intervals][:-1]
-        change = 2 * (intervals - before) / (intervals + before) / route._STEADY_WIDTH
-        density = densities[0, (np.log(intervals / 0.2) / route.BIN).astype(int)]
-        density = density + route._ANY * np.minimum(intervals / route._SHORT_S, 1) ** 3
+        change = 2 * (intervals - before) / (intervals + before) / viterbi._STEADY_WIDTH
+        density = densities[0, (np.log(intervals / 0.2) / viterbi.BIN).astype(int)]
+        density = density + viterbi._ANY * np.minimum(intervals / viterbi._SHORT_S, 1) ** 3
         return (
-            scores[list(kept)].sum() + np.log(density + route._STEADY / (1 + change**2) ** 2).sum()
+            scores[list(kept)].sum()
+            + np.log(density + viterbi._STEADY / (1 + change**2) ** 2).sum()
         )
 
     best = max(((0, *rest) for n in range(9) for rest in combinations(range(1, 9), n)), key=total)
     zeros, rows = np.zeros(9), np.zeros(9, np.int64)
-    candidates = route.Candidates(
+    candidates = viterbi.Candidates(
         places, scores, zeros, zeros, zeros, rows, densities, np.array([9.0])
     )
-    assert tuple(route.best_route(candidates, 100.0)) == best
+    assert tuple(viterbi.best_route(candidates, 100.0)) == best

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 import pytest
 
-from beatclf.detection import vector as v
+from beatclf.detection.adaptive import vector as v
 
 
 def arithmetic(x, out):

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from beatclf._utils.moving import window_mean
 from beatclf.analysis import load_models, survey
 from beatclf.datasets.simulate import simulate
 from beatclf.features import af, vf
 from beatclf.features.excerpts import excerpts
-from beatclf.features.moving import window_mean
 from beatclf.features.record import FAMILIES, describe_strip
 from beatclf.features.record.strip import view_strip
 from beatclf.models.af import likeliest_path

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from beatclf.io.names import STANDARD_LEADS
+from beatclf.io.channels.names import STANDARD_LEADS
 
 FS = 250
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
 from beatclf import BeatclfError, BeatclfWarning, read
-from beatclf.io.names import STANDARD_LEADS
+from beatclf.io.channels.names import STANDARD_LEADS
 from tests.io.files import FS, counts, ecg
 
 

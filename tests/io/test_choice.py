@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from beatclf import BeatclfError, BeatclfWarning, read
-from beatclf.io.names import is_ecg, standard_name
+from beatclf.io.channels.names import is_ecg, standard_name
 from tests.io.files import FS, channel, counts, ecg, edf_bytes
 
 

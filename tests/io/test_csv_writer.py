@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from beatclf.io.csv_writer import write_rows, write_table
+from beatclf.io.writers.tables import write_rows, write_table
 
 
 def cells(path):

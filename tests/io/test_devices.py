@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from beatclf import BeatclfError, read
-from beatclf.io.names import standard_name
+from beatclf.io.channels.names import standard_name
 from tests.io.files import FS, counts, ecg
 
 # The last three settings, how the samples are written, and a legacy code page of the language.

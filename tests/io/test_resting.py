@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from beatclf import BeatclfError, BeatclfWarning, read
-from beatclf.io.names import STANDARD_LEADS
+from beatclf.io.channels.names import STANDARD_LEADS
 from tests.io.files import FS, aecg_text, counts, dicom_group, ecg, muse_text, write_dicom
 
 STORED = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
@@ -72,7 +72,7 @@ def test_dicom_that_claims_more_samples_than_it_holds_gives_what_is_there(dicom,
 
 
 def test_dicom_that_inflates_past_the_limit_is_refused(dicom, monkeypatch):
-    monkeypatch.setattr("beatclf.io.dicom.MAX_DOCUMENT_BYTES", 10_000)
+    monkeypatch.setattr("beatclf.io.formats.dicom.MAX_DOCUMENT_BYTES", 10_000)
     with pytest.raises(BeatclfError, match="once inflated"):
         read(dicom(dicom_group({"I": np.zeros(50_000)}), syntax="1.2.840.10008.1.2.1.99"))
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from beatclf import BeatclfWarning, read
 from beatclf.io import find_records
-from beatclf.io.names import STANDARD_LEADS, millivolts, standard_name
+from beatclf.io.channels.names import STANDARD_LEADS, millivolts, standard_name
 
 
 @pytest.fixture(scope="module")

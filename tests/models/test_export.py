@@ -4,12 +4,12 @@ import sys
 import numpy as np
 import pytest
 
+from beatclf import estimators
 from beatclf.features.beat import BlockFeatures, LeadFeatures
-from beatclf.models import estimators
 from beatclf.models.beat import BeatModel
+from beatclf.models.beat.classifiers import LeadVote, Scaler
+from beatclf.models.beat.sequence import SequenceNetwork, layer_sizes
 from beatclf.models.file import ModelFile, shipped
-from beatclf.models.judges import LeadVote, Scaler
-from beatclf.models.sequence import SequenceNetwork, layer_sizes
 from beatclf.models.stored import save_predictors
 from tests.models.toy import NAMES, fit_toy, needs, toy
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from beatclf.models import estimators
+from beatclf import estimators
 
 NAMES = ["level", "gappy", *(f"window_{i}" for i in range(16))]
 NETWORKS = ("mlp", "cnn", "lstm", "bilstm")

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from beatclf._utils.intervals import NONE, covered, lengths, subtract, union
 from beatclf.errors import UsageError
 from beatclf.recording import Recording
 from beatclf.rhythm.annotations import to_annotations
-from beatclf.rhythm.intervals import NONE, covered, lengths, subtract, union
 from beatclf.rhythm.rules import Rules, load_rules
 from beatclf.rhythm.screening import Survey
 from beatclf.rhythm.strips import settle

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from beatclf import Recording
-from beatclf.arrays import runs
+from beatclf._utils.arrays import runs
 from beatclf.datasets.simulate import simulate
 from beatclf.signal.quality import dead_in_lead, dead_stretches
 

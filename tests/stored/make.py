@@ -17,10 +17,10 @@ import numpy as np
 import beatclf
 from beatclf.cli.main import app
 from beatclf.datasets.simulate import TWELVE_LEADS, simulate
-from beatclf.models.measuring import measure, stack_record
-from beatclf.models.observation import observe
-from beatclf.models.wave_network import LAYERS
+from beatclf.models.twelve_lead.features import observe
 from beatclf.models.waves import WaveModel
+from beatclf.models.waves.measuring import measure, stack_record
+from beatclf.models.waves.network import LAYERS
 from beatclf.training.recipes import run_recipe
 from tests.stored.replay import Replay
 

@@ -13,9 +13,9 @@ from beatclf.io.annotations import read_annotations
 from beatclf.models.af import AfModel
 from beatclf.models.beat import BeatModel
 from beatclf.models.file import ModelFile
-from beatclf.models.observation import Observations
 from beatclf.models.record import RecordModel
 from beatclf.models.twelve_lead import TwelveLeadModel
+from beatclf.models.twelve_lead.features import Observations
 from beatclf.models.vf import VfModel
 from beatclf.models.waves import WaveModel
 

@@ -4,9 +4,9 @@ import pytest
 import beatclf
 from beatclf.datasets.simulate import simulate
 from beatclf.evaluation.matching import match
-from beatclf.training.augment import alter
-from beatclf.training.scripts import Script
-from beatclf.training.splice import splice
+from beatclf.training.augment.copies import alter
+from beatclf.training.augment.rhythms import Script
+from beatclf.training.augment.splice import splice
 
 
 @pytest.fixture(scope="module")

@@ -162,7 +162,7 @@ def test_a_sample_is_scaled_up_to_the_beats_of_the_records(run, patients):
 
 
 def test_the_search_picks_the_better_point_and_sees_no_tested_patient(run, patients, monkeypatch):
-    from beatclf.training import search
+    from beatclf.training.beat import search
 
     seen, attempt = [], search._attempt
     monkeypatch.setattr(search, "_attempt", lambda *a: seen.append(a[-1]) or attempt(*a))
@@ -180,7 +180,7 @@ def test_the_search_picks_the_better_point_and_sees_no_tested_patient(run, patie
 
 
 def test_a_search_on_dask_gives_what_it_gives_here(run, patients, monkeypatch):
-    from beatclf.training import search
+    from beatclf.training.beat import search
 
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
     changes = patients, "scheme=class", "search.balance=['none', 'weights']", *tiny("default")

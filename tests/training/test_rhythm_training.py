@@ -7,8 +7,10 @@ from beatclf import BeatclfError, BeatclfWarning, analyze
 from beatclf.datasets.label_table import read_labels
 from beatclf.datasets.simulate import simulate
 from beatclf.models.file import ModelFile
-from beatclf.training import af, records, vf
+from beatclf.training.af import task as af
 from beatclf.training.recipes import load_recipe
+from beatclf.training.record import task as records
+from beatclf.training.vf import task as vf
 
 PIPELINES = Path(__file__).parents[2] / "pipelines"
 KINDS = {"N": {}, "A": {"rhythm": "af"}, "O": {"pvc": 0.2}}

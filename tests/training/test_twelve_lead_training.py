@@ -8,9 +8,9 @@ from beatclf.datasets.simulate import TWELVE_LEADS, simulate
 from beatclf.errors import BeatclfWarning, UsageError
 from beatclf.features.twelve_lead.assaraf import beat_agreement
 from beatclf.models.twelve_lead import TwelveLeadModel
-from beatclf.training import twelve_lead
-from beatclf.training.electrode_noise import with_noise
-from beatclf.training.twelve_lead import Settings, run
+from beatclf.training.augment.electrode_noise import with_noise
+from beatclf.training.twelve_lead import task
+from beatclf.training.twelve_lead.task import Settings, run
 
 KINDS = {"Normal": {}, "AF": {"rhythm": "af"}, "RBBB": {"conduction": "rbbb"}, "PVC": {"pvc": 0.25}}
 SMALL = {"min_child_samples": 2, "min_data_in_bin": 1, "n_estimators": 60, "learning_rate": 0.2}
@@ -50,13 +50,13 @@ def test_a_trained_model_is_used_and_does_not_assess_what_it_never_saw(folder, t
 
 
 def test_no_patient_or_noisy_copy_is_on_both_sides(folder, tmp_path, monkeypatch):
-    trained_on, fit = [], twelve_lead.fit
+    trained_on, fit = [], task.fit
 
     def spy(seen, examples, *rest):
         trained_on.append(set(examples.loc[seen.records.index, "patient"]))
         return fit(seen, examples, *rest)
 
-    monkeypatch.setattr(twelve_lead, "fit", spy)
+    monkeypatch.setattr(task, "fit", spy)
     settings = Settings(data=(str(folder),), folds=2, noisy_every=2, options={"n_estimators": 2})
     run(settings, tmp_path / "m.model", jobs=1)
     first, second, final = trained_on

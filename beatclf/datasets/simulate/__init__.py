@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import FloatArray, IntArray, StrArray
+from beatclf._utils.arrays import FloatArray, IntArray, StrArray
 from beatclf.datasets.databases import beside
 from beatclf.datasets.simulate import noise
 from beatclf.datasets.simulate.timing import RHYTHMS, Heart
 from beatclf.datasets.simulate.waves import CONDUCTION, Dipole
 from beatclf.errors import UsageError, check_choice, choose
 from beatclf.io.annotations import Annotations, write_annotations
-from beatclf.io.atomic import replacing
+from beatclf.io.writers.atomic import replacing
 from beatclf.labels import DEFAULT_MAPPING, MAPPINGS
 from beatclf.recording import Recording
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.datasets.simulate.timing import BREATH_HZ
 
 # No amplifier is silent, and an exactly flat line would read as a lead that came off.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.datasets.simulate.timing import BREATH_HZ, Beat
 
 Vector = tuple[float, float, float]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.features.hrv import poincare, time_domain
 from beatclf.features.record.strip import Row, Strip, known, mean, quantiles
 

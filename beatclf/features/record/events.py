@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
+from beatclf._utils.moving import window_mean
 from beatclf.features.af import CUES, cues
 from beatclf.features.columns import shifted
-from beatclf.features.moving import window_mean
 from beatclf.features.record.strip import (
     QRS,
     Row,

@@ -6,7 +6,7 @@ place, and its length is the time for which it exceeds a third of its height.
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.features.hrv import poincare, tachogram_powers, time_domain
 from beatclf.features.record.assaraf import sample_entropy
 from beatclf.features.record.strip import (

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import BoolArray, FloatArray
+from beatclf._utils.arrays import BoolArray, FloatArray
 from beatclf.beats.windows import centre, cut
 from beatclf.recording import Recording
 from beatclf.signal.filters import WORKING_RATE, condition, moving_quantile

@@ -6,7 +6,7 @@ Age and sex, which the report also uses, are no part of a recording and are left
 import numpy as np
 import pandas as pd
 
-from beatclf.arrays import FloatArray, IntArray
+from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.beats.delineation import MARKS
 from beatclf.beats.measurements import corrected_qt
 from beatclf.beats.median import median

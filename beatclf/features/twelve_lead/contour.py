@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.beats.measurements import Measurements, MedianBeat
 from beatclf.beats.median import median
 from beatclf.signal.leads import STANDARD_LEADS

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.beats.families import unit
 from beatclf.beats.measurements import MedianBeat
 from beatclf.beats.median import QRS, TIME_S, Stack, between, median

@@ -4,16 +4,17 @@ import json
 from pathlib import Path
 from typing import Any
 
+from beatclf import estimators
 from beatclf.errors import BeatclfError
-from beatclf.io.atomic import replacing
+from beatclf.io.writers.atomic import replacing
 from beatclf.labels import DISCLAIMER
-from beatclf.models import estimators, record, vf
+from beatclf.models import record, vf
 from beatclf.models.beat import BeatModel
+from beatclf.models.beat.classifiers import LeadVote
+from beatclf.models.beat.sequence import SequenceNetwork
 from beatclf.models.export import predictors
 from beatclf.models.export.graph import Graph
 from beatclf.models.file import ModelFile, damaged
-from beatclf.models.judges import LeadVote
-from beatclf.models.sequence import SequenceNetwork
 
 FORMAT = "beatclf-onnx"
 FORMAT_VERSION = 1

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from beatclf.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray
 from beatclf.errors import BeatclfError
-from beatclf.models import sequence
-from beatclf.models.estimators import Predictor
+from beatclf.estimators import Predictor
+from beatclf.estimators.forests import Forest
+from beatclf.estimators.networks import Network
+from beatclf.estimators.portable import REACH, Portable
+from beatclf.estimators.trees import BoostedTrees
+from beatclf.models.beat import sequence
 from beatclf.models.export.graph import Tensor
-from beatclf.models.forests import Forest
-from beatclf.models.networks import Network
-from beatclf.models.portable import REACH, Portable
-from beatclf.models.trees import BoostedTrees
 
 
 def probabilities(predictor: Predictor, rows: Tensor, n_classes: int) -> Tensor:

@@ -1,0 +1,1 @@
+"""Helpers with nothing of the heart in them."""

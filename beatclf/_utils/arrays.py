@@ -1,0 +1,63 @@
+"""Array types, and the decorator that makes a function a compiled kernel."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beatclf._utils import progress
+
+FloatArray = NDArray[np.floating[Any]]
+IntArray = NDArray[np.integer[Any]]
+BoolArray = NDArray[np.bool_]
+StrArray = NDArray[np.str_]
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compile `function` with numba. Sums may be reordered to vectorise; NaN keeps its meaning."""
+    import numba
+
+    compiled = numba.njit(
+        cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
+    )(function)
+    _watch_compilation()
+    return cast(F, compiled)
+
+
+@cache
+def _watch_compilation() -> None:
+    """Tell the user when a kernel has to be compiled instead of loaded from the cache."""
+    from numba.core import event
+
+    class Watcher(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            progress.note_compiling()
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", Watcher())
+
+
+def runs(mask: BoolArray) -> IntArray:
+    """Return the start and stop index of each run of True in `mask`, one run to a row."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def joined(stretches: NDArray[Any], bridge: float = 0) -> NDArray[Any]:
+    """Return [start, stop) `stretches` in order, with those no more than `bridge` apart as one."""
+    if not len(stretches):
+        return stretches
+    starts, stops = stretches[np.argsort(stretches[:, 0], kind="stable")].T
+    stops = np.maximum.accumulate(stops)
+    apart = starts[1:] > stops[:-1] + bridge
+    return np.column_stack([starts[np.r_[True, apart]], stops[np.r_[apart, True]]])
+
+
+def within(values: NDArray[Any], intervals: NDArray[Any]) -> BoolArray:
+    """Return which `values` lie in one of the sorted, disjoint [start, stop) `intervals`."""
+    return np.searchsorted(np.ravel(intervals), values, side="right") % 2 == 1

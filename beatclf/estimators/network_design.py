@@ -1,0 +1,65 @@
+"""The options of the neural estimators, and the patients that they hold out to stop early."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beatclf._utils.arrays import BoolArray, IntArray
+from beatclf.errors import BeatclfError
+from beatclf.estimators import layout
+
+HELD_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Design:
+    """The options are described in docs/recipes.md."""
+
+    seed: int
+    channels: Sequence[int] = ()
+    kernel: int = 5
+    stride: int = 2
+    pool: bool = False
+    units: int = 0
+    bidirectional: bool = False
+    hidden: Sequence[int] = (64,)
+    dropout: float = 0.2
+    learning_rate: float = 0.003
+    batch: int = 256
+    epochs: int = 20
+    patience: int = 4
+
+    def __post_init__(self) -> None:
+        counts = (self.kernel, self.stride, self.batch, self.epochs, self.patience, self.units + 1)
+        if not all(type(n) is int and n > 0 for n in (*counts, *self.channels, *self.hidden)):
+            raise ValueError("sizes and counts must be whole numbers from 1")
+
+    def shaped(self, names: Sequence[str]) -> IntArray:
+        """Return the columns that the convolutions and the LSTM read."""
+        if self.units:
+            return layout.series(names)
+        return layout.image_or_series(names) if self.channels else np.empty(0, int)
+
+
+def hold_out(classes: IntArray, patients: NDArray[Any], seed: int) -> BoolArray:
+    """Return the rows of random patients who together have at most a fifth of any class.
+
+    Where each patient has more than that, take the one whose largest share is least.
+    """
+    names, owner = np.unique(patients, return_inverse=True)
+    if len(names) < 2:
+        raise BeatclfError(
+            "a network stops early on patients held out of the training side, which has only one. "
+            "Add records, or choose another estimator."
+        )
+    shares = np.zeros((len(names), classes.max() + 1))
+    np.add.at(shares, (owner, classes), 1 / np.bincount(classes)[classes])
+    held, total = [], np.zeros(shares.shape[1])
+    for patient in np.random.default_rng(seed).permutation(len(names)):
+        if (total + shares[patient]).max() <= HELD_SHARE + 1e-9:
+            held.append(patient)
+            total += shares[patient]
+    return np.isin(owner, held or shares.max(axis=1).argmin())

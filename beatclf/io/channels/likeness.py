@@ -1,0 +1,93 @@
+"""Telling an ECG from other signals by its look, for channels whose names say nothing."""
+
+import numpy as np
+
+from beatclf._utils.arrays import FloatArray
+
+EXCERPT_S = 10.0
+MIN_S = 3.0
+MIN_RATE_HZ = 40.0
+# Of `likeness`, and of the correlation between the QRS energy of two leads of one heart.
+LIKE_AN_ECG = 0.5
+CLEARLY_AN_ECG = 1.0
+IN_STEP = 0.5
+# Markers and status flags take fewer values.
+_FEWEST_LEVELS = 8
+
+
+def _smooth(signal: FloatArray, length: float) -> FloatArray:
+    size = max(round(length), 1)
+    sums = np.cumsum(np.pad(signal, (size // 2 + 1, (size - 1) // 2), mode="edge"))
+    return (sums[size:] - sums[:-size]) / size
+
+
+def unwrapped(signal: FloatArray) -> FloatArray:
+    """Undo the overflow of a converter, whose jumps make a pulse wave look sharper than an ECG.
+
+    The result has no scale.
+    """
+    known = np.isfinite(signal)
+    if len(np.unique(signal[known])) < _FEWEST_LEVELS:
+        return signal
+    joined = signal / float(np.abs(signal[known]).max())
+    span = float(np.ptp(joined[known]))
+    joined[known] = np.unwrap(joined[known], discont=0.9 * span, period=span)
+    return joined
+
+
+def qrs_band(signal: FloatArray, fs: float) -> FloatArray:
+    """Return the part of `signal` between about 8 and 25 Hz, without mains hum."""
+    known = np.isfinite(signal)
+    if known.sum() < 2 or not (spread := np.abs(signal[known]).max()):
+        return np.zeros(len(signal))
+    level = np.interp(np.arange(len(signal)), np.flatnonzero(known), signal[known] / spread)
+    smooth = _smooth(_smooth(level - np.median(level), fs / 50), fs / 60)
+    return smooth - _smooth(smooth, fs / 10)
+
+
+def energy(band: FloatArray, fs: float) -> FloatArray:
+    return _smooth(band**2, fs / 10)
+
+
+def likeness(signal: FloatArray, fs: float) -> float:
+    """Return how much a few seconds of `signal` look like an ECG: 1 or more for a clear one.
+
+    An ECG has brief, sharp bursts at the pace of a heart, which resemble each other.
+    What is not measured at all, such as a marker or a counter, gets -1.
+    """
+    values = np.unique(signal[np.isfinite(signal)])
+    # Counters and clocks never turn back.
+    if len(values) < _FEWEST_LEVELS or np.mean(np.diff(signal) < 0) < 0.02:
+        return -1.0
+    band = qrs_band(signal, fs)
+    power, half = energy(band, fs), round(0.2 * fs)
+    windows = np.lib.stride_tricks.sliding_window_view(power, 2 * half + 1)
+    tops = np.flatnonzero(power[half:-half] == windows.max(axis=1)) + half
+    tops = tops[np.diff(tops, prepend=-half) > half]
+    if len(tops) < 2:
+        return 0.0
+    peaks = tops[power[tops] > 0.15 * np.percentile(power[tops], 80)]
+    if len(peaks) < max(2, 0.35 * len(signal) / fs):
+        return 0.0
+    contrast = np.median(power[peaks]) / (np.percentile(power, 35) + 1e-30)
+    reach = round(0.06 * fs)
+    peaks = np.array([p - reach + band[p - reach : p + reach + 1].argmax() for p in peaks])
+    beats = np.array([band[p - 2 * reach : p + 2 * reach + 1] for p in peaks])
+    beats /= np.linalg.norm(beats, axis=1, keepdims=True) + 1e-30
+    # Each beat against its best match, so that ectopic beats do not count against the lead.
+    alike = np.median(np.sort(beats @ beats.T, axis=1)[:, -2])
+    marks = [np.log10(contrast + 1e-30) / 1.5, (alike - 0.7) / 0.25, sharpness(signal, fs)]
+    return max(float(np.min(marks)), 0.0)
+
+
+def sharpness(signal: FloatArray, fs: float) -> float:
+    """Return how much of `signal` is as fast as a QRS, on the scale of `likeness`.
+
+    A pulse wave repeats as an ECG does, but little of it is this fast.
+    """
+    known = signal[np.isfinite(signal)]
+    if not known.any():
+        return 0.0
+    slow = _smooth(np.nan_to_num(signal - np.median(known)) / np.abs(known).max(), fs / 50)
+    share = qrs_band(signal, fs).std() / ((slow - _smooth(slow, fs / 2)).std() + 1e-30)
+    return float((share - 0.1) / 0.2)

@@ -1,0 +1,176 @@
+"""The beat model: from a recording and its R peaks to a table of labelled beats."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray
+from beatclf.beats.blocks import Block, blocks
+from beatclf.beats.register import NO_FAMILY, FamilyRegister, largest_first
+from beatclf.beats.views import AFTER_S, BEFORE_S
+from beatclf.beats.windows import intervals
+from beatclf.estimators import calibration as platt
+from beatclf.features.beat import FAMILIES, extract
+from beatclf.features.descriptors import DESCRIPTORS, describe
+from beatclf.labels import AAMI, DEFAULT_MAPPING, MAPPINGS
+from beatclf.models.beat.classifiers import Judge, LeadVote, Scaler
+from beatclf.models.beat.sequence import SequenceNetwork
+from beatclf.models.file import ModelFile, damaged, shipped
+from beatclf.models.stored import other_features
+from beatclf.recording import Recording
+from beatclf.signal.filters import WORKING_RATE
+
+KIND = "beat"
+# The class of false detections, in models that were trained on detected beats.
+NOT_A_BEAT = "not-a-beat"
+
+JUDGES: dict[str, Callable[[bytes, int], Judge]] = {
+    "lead-vote": LeadVote.load,
+    "sequence": SequenceNetwork.load,
+}
+
+
+@dataclass(frozen=True)
+class BeatModel:
+    """A trained beat classifier. `manifest` says how it was trained, and on what.
+
+    `classes` are AAMI classes, or WFDB symbols if `symbols` is set.
+    """
+
+    families: tuple[str, ...]
+    classes: tuple[str, ...]
+    scaler: Scaler
+    design: str
+    judge: Judge
+    symbols: bool = False
+    mapping: str = DEFAULT_MAPPING
+    calibration: platt.Calibration = field(default_factory=dict)
+    manifest: dict[str, Any] = field(default_factory=dict)
+    path: Path = Path("model")
+
+    @classmethod
+    def load(cls, path: Path | None = None) -> "BeatModel":
+        """Read a model file, or the model that comes with the package."""
+        path = path or shipped(KIND)
+        file = ModelFile.load(path, kind=KIND)
+        said = file.manifest
+        try:
+            known = said["design"] in JUDGES and set(said["families"]) <= set(FAMILIES)
+            names, classes = (tuple(map(str, said[key])) for key in ("features", "classes"))
+            scaling = np.array(said["scaling"], np.float32).reshape(2, len(names))
+            if known:
+                return cls(
+                    families=tuple(said["families"]),
+                    classes=classes,
+                    scaler=Scaler(names, *scaling),
+                    design=said["design"],
+                    judge=JUDGES[said["design"]](file.parts["weights"], len(classes)),
+                    symbols=bool(said["symbols"]),
+                    mapping={name: name for name in MAPPINGS}[said["mapping"]],
+                    calibration={
+                        k: [float(a), float(b)] for k, (a, b) in said["calibration"].items()
+                    },
+                    manifest=said,
+                    path=path,
+                )
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise damaged(path, error) from None
+        raise other_features(path)
+
+    def save(self, path: Path) -> None:
+        own = {
+            "design": self.design,
+            "families": self.families,
+            "features": self.scaler.names,
+            "scaling": [self.scaler.centre.tolist(), self.scaler.scale.tolist()],
+            "window": {"before_s": BEFORE_S, "after_s": AFTER_S, "fs": WORKING_RATE},
+            "classes": self.classes,
+            "symbols": self.symbols,
+            "mapping": self.mapping,
+            "calibration": self.calibration,
+        }
+        ModelFile(KIND, self.manifest | own, {"weights": self.judge.dump()}).save(path)
+
+    def label(
+        self, recording: Recording, peaks: IntArray, unreadable: IntArray, *, reject: bool = True
+    ) -> pd.DataFrame:
+        """Return a row for each beat at `peaks`. A beat that no lead shows is Q, of confidence 0.
+
+        With `reject`, a model that knows false detections leaves out those that it is sure of.
+        A model of the original symbols adds the column `symbol`.
+        """
+        shares = np.zeros((len(peaks), len(self.classes)), np.float32)
+        family = np.full(len(peaks), NO_FAMILY)
+        extras = {name: np.full(len(peaks), np.nan, np.float32) for name in DESCRIPTORS}
+        register, done = FamilyRegister(len(recording.leads)), 0
+        for block in blocks(recording, peaks, unreadable):
+            rows = slice(done, done + len(block.samples[block.own]))
+            done = rows.stop
+            if block.views:
+                shares[rows] = np.nan_to_num(self._judge(block)[block.own])
+                family[rows] = register.enter(block)[block.own]
+                for name, values in describe(block).items():
+                    extras[name][rows] = values[block.own]
+
+        kept = np.ones(len(peaks), bool)
+        if reject and NOT_A_BEAT in self.classes:
+            kept = ~_intruders(peaks, shares[:, self.classes.index(NOT_A_BEAT)])
+        samples, verdicts = peaks[kept].astype(np.int64), self._verdicts(shares[kept])
+        return pd.DataFrame(
+            {
+                "sample": samples,
+                "time_s": samples / recording.fs,
+                "label": verdicts.pop("label"),
+                "confidence": verdicts.pop("confidence"),
+                "family": largest_first(family[kept]),
+                "rr_s": intervals(samples, recording.fs, unreadable),
+                **{name: values[kept] for name, values in extras.items()},
+                **verdicts,
+            }
+        )
+
+    def _judge(self, block: Block) -> FloatArray:
+        features = extract(block, self.families)
+        if not set(self.scaler.names) <= set(features.names):
+            raise other_features(self.path)
+        try:
+            return self.judge(self.scaler(features))
+        except (LookupError, ValueError) as error:
+            raise damaged(self.path, error) from None
+
+    def _verdicts(self, shares: FloatArray) -> dict[str, Any]:
+        """Return the label, its confidence and the probability of each AAMI class."""
+        of_class = MAPPINGS[self.mapping] if self.symbols else {label: label for label in AAMI}
+        members = np.array([[of_class.get(own) == label for label in AAMI] for own in self.classes])
+        aami = shares @ members.astype(np.float32)
+        claimed = aami.max(axis=1)
+        labels = np.where(claimed > 0, np.array(AAMI)[aami.argmax(axis=1)], "Q")
+        # Calibration has seen little noise, so it may not raise a label above the chance of a beat.
+        confidence = np.minimum(platt.apply(self.calibration, labels, claimed), aami.sum(axis=1))
+        columns = {
+            "label": labels,
+            "confidence": confidence,
+            **{f"p_{label}": aami[:, i] for i, label in enumerate(AAMI)},
+        }
+        if self.symbols:
+            likeliest = np.array(self.classes)[(shares * members.any(axis=1)).argmax(axis=1)]
+            columns["symbol"] = np.where(claimed > 0, likeliest, "Q")
+        return columns
+
+
+def _intruders(peaks: IntArray, falseness: FloatArray) -> BoolArray:
+    """Return which peaks are false detections between two beats, at the beats' usual distance.
+
+    Leaving out more would turn a burst of noise into a pause.
+    """
+    false = falseness > 0.5
+    true = peaks[~false]
+    if len(true) < 3:
+        return np.zeros(len(peaks), bool)
+    gaps = pd.Series(np.diff(true))
+    usual = (gaps <= 1.5 * gaps.rolling(11, center=True, min_periods=1).median()).to_numpy()
+    return false & np.concatenate([[False], usual, [False]])[np.searchsorted(true, peaks)]

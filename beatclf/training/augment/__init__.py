@@ -1,0 +1,1 @@
+"""Altered and spliced copies of training records."""

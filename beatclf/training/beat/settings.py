@@ -1,0 +1,107 @@
+"""What to train a beat model on, and how: the keys of a beat recipe."""
+
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import Any
+
+from beatclf.errors import UsageError, check_choice
+from beatclf.estimators import ESTIMATORS
+from beatclf.estimators.balancing import BALANCES
+from beatclf.features.beat import DEFAULT_FAMILIES, FAMILIES
+from beatclf.labels import CLASS_SETS, DEFAULT_MAPPING, MAPPINGS
+
+SCHEMES = ("subject", "class")
+# The one estimator that judges a beat together with its neighbours and its other leads.
+SEQUENCE = "sequence"
+# What a search may vary, beside the options of the estimator.
+SEARCHED = {"features": list, "estimator": str, "balance": str}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keys are described in docs/training.md and docs/recipes.md."""
+
+    data: tuple[str, ...] = ("mitdb",)
+    also: tuple[str, ...] = ()
+    reference: str = "atr"
+    leads: tuple[str, ...] = ()
+    scheme: str = "subject"
+    folds: int | None = None
+    classes: str = "aami"
+    mapping: str = DEFAULT_MAPPING
+    features: tuple[str, ...] = DEFAULT_FAMILIES
+    estimator: str = "lightgbm"
+    options: dict[str, Any] = field(default_factory=dict)
+    balance: str = "weights"
+    copies: int = 0
+    rhythms: int = 0
+    noise: str | None = None
+    calibrate: bool = False
+    keep_folds: bool = False
+    seed: int = 0
+    sample: int | None = None
+    relevance_filter: bool = False
+    search: dict[str, Any] = field(default_factory=dict)
+    search_folds: int = 3
+
+    def __post_init__(self) -> None:
+        check_choice("scheme", self.scheme, SCHEMES)
+        check_choice("class set", self.classes, CLASS_SETS)
+        check_choice("mapping", self.mapping, MAPPINGS)
+        check_choice("estimator", self.estimator, [*ESTIMATORS, SEQUENCE])
+        check_choice("balance", self.balance, BALANCES)
+        for family in self.features:
+            check_choice("feature family", family, FAMILIES)
+        faults = {
+            "name at least one database or folder.": not self.data,
+            "name at least one feature family.": not self.features,
+            f"folds must be 2 or more, not {self.folds}.": self.folds is not None
+            and self.folds < 2,
+            "copies and rhythms cannot be negative.": min(self.copies, self.rhythms) < 0,
+            f"the seed must be from 0 to 2**31 - 1, not {self.seed}.": not 0 <= self.seed < 2**31,
+            "folds, copies, rhythms and calibrate need the subject scheme.": self.scheme == "class"
+            and bool(self.folds or self.copies or self.rhythms or self.calibrate),
+            "SMOTE makes beats without neighbours, so the sequence estimator cannot use it.": (
+                self.estimator == SEQUENCE and self.balance.startswith("smote")
+            ),
+            f"sample must be 1 or more, not {self.sample}.": self.sample is not None
+            and self.sample < 1,
+            f"search_folds must be 2 or more, not {self.search_folds}.": self.search_folds < 2,
+            "sample and search work on the records as they are: leave out copies and rhythms.": (
+                bool((self.sample or self.search) and (self.copies or self.rhythms))
+            ),
+            "calibrate and the sequence estimator need every beat: leave out sample.": bool(
+                self.sample and (self.calibrate or self.estimator == SEQUENCE)
+            ),
+            "rhythms are labelled with AAMI classes, not symbols.": bool(self.rhythms)
+            and self.classes == "symbols",
+            "the relevance filter would leave holes in the images.": self.relevance_filter
+            and "images" in self.features,
+        }
+        for message, found in faults.items():
+            if found:
+                raise UsageError(message)
+        if self.search:
+            self.grid()
+
+    def grid(self) -> list[tuple[dict[str, Any], "Settings"]]:
+        """Return each combination of the values in `search`, and the settings that it gives."""
+        keys, options = dict(self.search), self.search.get("options", {})
+        if not isinstance(keys.pop("options", {}), dict):
+            raise UsageError("search.options must be a table of lists.")
+        for key in keys:
+            check_choice("search key", key, [*SEARCHED, "options"])
+        axes = keys | options
+        for key, values in axes.items():
+            if not (isinstance(values, list) and values):
+                raise UsageError(f"search: {key} must be a list of values to try, not {values!r}.")
+            if key in keys and not all(isinstance(one, SEARCHED[key]) for one in values):
+                raise UsageError(f"search: each value of {key} must be a {SEARCHED[key].__name__}.")
+        points = []
+        for values in product(*axes.values()):
+            choice = dict(zip(axes, values, strict=True))
+            own = {key: choice[key] for key in keys}
+            own["features"] = tuple(map(str, own.get("features", self.features)))
+            own["options"] = self.options | {key: choice[key] for key in options}
+            points.append((choice, replace(self, search={}, **own)))
+        return points

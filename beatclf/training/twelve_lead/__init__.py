@@ -1,0 +1,1 @@
+"""Training the 12-lead model."""
