@@ -81,6 +81,28 @@ DATABASES = {
         r"\d{1,3} 12 500 5000\s+\d+\.dat .* i\s",
         files=rf"(data/)?{_NAME}",
     ),
+    "nsrdb": Database("MIT-BIH Normal Sinus Rhythm", "nsrdb/1.0.0", r"1[6-9]\d{3} 2 128 \d{7,8}\b"),
+    "cudb": Database(
+        "Creighton University Ventricular Tachyarrhythmia", "cudb/1.0.0", r"cu\d\d 1 250 127232\b"
+    ),
+    "cinc2015": Database(
+        "PhysioNet/CinC Challenge 2015",
+        "challenge-2015/1.0.0",
+        r"[abftv]\d{3}[ls] \d 250 (75000|82500)\b",
+        folder="training/",
+    ),
+    "aftdb": Database(
+        "AF Termination Challenge",
+        "aftdb/1.0.0",
+        r"[nstab]\d\d 2 128 7680\b",
+        folder="learning-set/",
+    ),
+    "afpdb": Database(
+        "PAF Prediction Challenge",
+        "afpdb/1.0.0",
+        r"[npt]\d{2,3}c? 2 128 (38400|230400)\b",
+        files=r"p\d\dc\.\w+",
+    ),
 }
 
 
@@ -168,6 +190,11 @@ def patient(record: str | Path) -> str:
         return f"mitdb/{name[:3]}"
     if (database, name) == ("mitdb", "202"):
         return "mitdb/201"
+    if database == "aftdb" and name.startswith("t"):
+        return f"aftdb/s{name[1:]}"
+    if database == "afpdb" and (numbered := re.fullmatch(r"([npt])(\d+)c?", name)):
+        # Each odd record and the next are one person.
+        return f"afpdb/patient-{numbered[1]}{(int(numbered[2]) + 1) // 2}"
     if database == "ptbxl":
         for folder in Path(record).absolute().parents[:3]:
             if listed := _ptbxl_patients(folder).get(name[:5].lstrip("0")):

@@ -59,6 +59,14 @@ def test_records_of_one_person_share_a_patient(database):
     assert len({patient(record) for record in records(database("incartdb"))}) == 32
 
 
+@pytest.mark.parametrize(
+    ("samples", "names"), [(7680, ["s03", "t03", "n03"]), (38400, ["p09c", "p10c", "p11c"])]
+)
+def test_the_af_challenges_have_two_records_to_a_person(tmp_path, samples, names):
+    a, b, c = (header(tmp_path / name, f"{name} 2 128 {samples}\n") for name in names)
+    assert patient(a) == patient(b) != patient(c)
+
+
 @pytest.mark.parametrize("name", DATABASES)
 def test_a_public_record_is_known_in_any_folder(database, tmp_path, name):
     record = records(database(name))[5]
