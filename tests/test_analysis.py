@@ -8,9 +8,9 @@ import pytest
 import beatclf
 from beatclf import BeatclfError, BeatclfWarning, analyze
 from beatclf._utils.intervals import lengths, of_kind
-from beatclf.analysis import load_models
 from beatclf.datasets.simulate import simulate
 from beatclf.errors import UsageError
+from beatclf.evidence import load_models
 from beatclf.models.file import ModelFile, shipped
 
 FS = 250

@@ -36,7 +36,7 @@ def checked_options(
 
         options = replace(options, rules=asdict(load_rules(rules)))
     if models:
-        from beatclf.analysis import load_models
+        from beatclf.evidence import load_models
 
         load_models(list(models))
     return options

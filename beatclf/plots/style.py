@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from beatclf.rhythm.episodes import KINDS
+from beatclf.rhythm.kinds import KINDS
 
 INK = "#16191f"
 GRID_FINE = "#f9dcdc"
@@ -25,23 +25,6 @@ CLASSES = {
     "Q": Look("Paced or unclassified", "#0d7f72"),
 }
 
-_KIND_COLOURS = {
-    "vf": "#7d0a16",
-    "vt": "#cf1f2e",
-    "pause": "#1f2a44",
-    "af": "#7b3fbf",
-    "svt": "#0b6fc2",
-    "dropped_beat": "#7a5c00",
-    "ivr": "#a63d1f",
-    "bradycardia": "#2b7a9b",
-    "tachycardia": "#b45f06",
-    "bigeminy": "#c2417a",
-    "trigeminy": "#96487a",
-    "couplet": "#d9480f",
-    "paced": "#0d7f72",
-    "unreadable": "#6f7782",
-}
-
 
 def class_look(label: str) -> Look:
     """Return the look of a beat class. A user's model may have classes of its own."""
@@ -49,7 +32,8 @@ def class_look(label: str) -> Look:
 
 
 def kind_look(kind: str) -> Look:
-    return Look(KINDS.get(kind, kind), _KIND_COLOURS.get(kind, INK))
+    row = KINDS.get(kind)
+    return Look(row.title, row.colour) if row else Look(kind, INK)
 
 
 def in_order(kinds: set[str]) -> list[str]:

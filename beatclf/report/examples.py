@@ -12,15 +12,13 @@ from beatclf.plots.paper import ROW_S
 from beatclf.plots.style import INK, class_look, in_order, kind_look
 from beatclf.plots.traces import Marks
 from beatclf.plots.words import length
+from beatclf.rhythm.kinds import KINDS
 
 # Ten seconds of one lead take 15 kB, or 24 kB of noise, so this many keep a page under 5 MB.
 MOST_TRACES = 165
 
-# Kinds take turns at the room that is left, and the gravest have several.
-_TURNS = {"vf": 6, "vt": 3, "pause": 3, "af": 3, "svt": 2}
 _LEAD_IN_S = 2.5
 _STEADY_BEATS = 15
-_SHOWN_TO_THE_END = ("vf", "vt", "pause", "af", "svt")
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,8 @@ def choose_examples(result: Analysis, marks: Marks, n_leads: int) -> list[Exampl
         rows = np.flatnonzero(marks.kind == kind)
         principal |= _principal(kind, rows, (marks.end_s - marks.start_s)[rows], rates[rows])
         queue = [row for row in _by_interest(rows, marks) if row not in principal]
-        turns = _TURNS.get(kind, 1)
+        # Kinds take turns at the room that is left, and the gravest have several.
+        turns = KINDS[kind].strips
         queues += [queue[turn::turns] for turn in range(turns)]
     chosen = {row: _episode(result, row, why) for row, why in principal.items()}
     others = _rates(result) + _beats(result, marks)
@@ -75,11 +74,10 @@ def _principal(kind: str, rows: IntArray, seconds: FloatArray, rates: FloatArray
     if len(rows) == 1:
         return {int(rows[0]): ""}
     # Every couplet has two beats, so the longest is only the slowest.
-    picks = {} if kind == "couplet" else {"longest": np.argmax(seconds)}
-    if np.isfinite(rates).any() and kind == "bradycardia":
-        picks["slowest"] = np.nanargmin(rates)
-    elif np.isfinite(rates).any() and kind not in ("bigeminy", "trigeminy", "paced"):
-        picks["fastest"] = np.nanargmax(rates)
+    row = KINDS[kind]
+    picks = {} if row.is_event and row.has_beats else {"longest": np.argmax(seconds)}
+    if row.notable_rate and np.isfinite(rates).any():
+        picks[row.notable_rate] = np.nanargmin(rates if row.notable_rate == "slowest" else -rates)
     return {
         int(rows[pick]): " and ".join(why for why in picks if picks[why] == pick)
         for pick in picks.values()
@@ -118,7 +116,7 @@ def _episode(result: Analysis, row: int, why: str | None) -> Example:
 
 def _long_rows(kind: str, first: float, end: float) -> list[float]:
     """Return a grave episode whole or as its onset, middle and end; of others, just enough."""
-    if kind not in _SHOWN_TO_THE_END:
+    if KINDS[kind].strips == 1:
         return [first if end - first <= 3 * ROW_S else (first + end - ROW_S) / 2]
     if end + 1 - first <= 3 * ROW_S:
         return np.arange(first, end + 1, ROW_S).tolist()

@@ -30,18 +30,7 @@ FORMAT_VERSION = 1
 
 _MOST_HOURS = 50
 _HEADLINES = {"normal": "Normal rhythm", "noisy": "Too noisy to read", "other": "Other rhythm"}
-_WEIGHTIEST = (
-    *("VF", "AF", "VT", "STE", "PAUSE", "PACED", "SVT", "LBBB", "RBBB", "STD", "I-AVB"),
-    *("BRADY", "TACHY"),
-)
-# The kind of example that shows a finding, where that is not the code in lower case.
-_SHOWN_BY = {
-    "DROPPED": "dropped_beat",
-    "BRADY": "bradycardia",
-    "TACHY": "tachycardia",
-    "PVC": "beat-V",
-    "PAC": "beat-S",
-}
+_SHOWN_BY_BEAT = {"PVC": "beat-V", "PAC": "beat-S"}
 
 
 def render(result: Analysis, *, notes: Sequence[str] = ()) -> str:
@@ -93,13 +82,14 @@ def _headline(result: Analysis) -> str:
     """Name the two weightiest findings, since "other" tells a reader nothing."""
     if result.label in ("normal", "noisy") or not result.findings:
         return _HEADLINES[result.label]
-    codes = [code for code in _WEIGHTIEST if code in result.findings]
+    weights = {code: FINDINGS[code].headline_weight for code in result.findings}
+    codes = sorted(filter(weights.get, weights), key=weights.__getitem__, reverse=True)
     percent, least = result.summary["beats"]["percent"], result.summary["rules"]["ectopy_percent"]
     for code, label, run in (("PVC", "V", "VT"), ("PAC", "S", "SVT")):
         if code in result.findings and percent[label] >= least and run not in codes:
             codes.append(code)
     codes = codes or result.findings[:1]
-    return " · ".join(FINDINGS.get(code, code) for code in codes[: 1 if "VF" in codes else 2])
+    return " · ".join(FINDINGS[code].title for code in codes[: 1 if "VF" in codes else 2])
 
 
 def _first_row(example: Example, n_rows: int) -> int:
@@ -140,7 +130,7 @@ def _findings(
     elsewhere = "ecg" if Clock(result.recording).is_strip else "measurements"
     findings = []
     for code in result.findings:
-        kind = _SHOWN_BY.get(code, code.lower())
+        kind = FINDINGS[code].episode or _SHOWN_BY_BEAT.get(code, code.lower())
         look = class_look(kind[-1]) if kind.startswith("beat-") else kind_look(kind)
         findings.append(
             {
@@ -195,7 +185,7 @@ def _template() -> jinja2.Template:
     environment.globals |= {
         "class_look": class_look,
         "kind_look": kind_look,
-        "titles": FINDINGS | {"normal": "Normal ECG"},
+        "titles": {code: row.title for code, row in FINDINGS.items()} | {"normal": "Normal ECG"},
         "row_s": paper.ROW_S,
         "disclaimer": DISCLAIMER,
         "version": __version__,

@@ -7,21 +7,14 @@ from beatclf._utils.arrays import within
 from beatclf._utils.intervals import of_kind
 from beatclf.io.annotations import Annotations
 from beatclf.recording import Recording
+from beatclf.rhythm.kinds import KINDS
 from beatclf.rhythm.rate import labels_of
 
-# A file has one rhythm at a time; where episodes overlap, the first of these is written. AF
-# outranks what can happen within it, so that its duration is scored as the episodes give it.
+# A file has one rhythm at a time; where episodes overlap, the first of these is written.
 RHYTHMS = {
-    "vf": "(VF",
-    "vt": "(VT",
-    "af": "(AFIB",
-    "svt": "(SVTA",
-    "ivr": "(IVR",
-    "dropped_beat": "(BII",
-    "bigeminy": "(B",
-    "trigeminy": "(T",
-    "paced": "(P",
-    "bradycardia": "(SBR",
+    kind: row.wfdb
+    for kind, row in sorted(KINDS.items(), key=lambda item: item[1].is_rate)
+    if row.wfdb
 }
 
 _ALL_LEADS_UNREADABLE = -1

@@ -5,11 +5,16 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from beatclf._utils.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray, within
 from beatclf.beats.measurements import Measurements, MedianBeat
 from beatclf.features.twelve_lead import contour
+from beatclf.labels import CONDITIONS
 from beatclf.models.twelve_lead import LONG_PR_MS, PRESENT, WIDE_QRS_MS, pr_score
+from beatclf.models.waves.measuring import without_p_wave
+from beatclf.rhythm.examination import Examination, is_paced
+from beatclf.rhythm.findings import Finding
 
 CONTOUR = ("I-AVB", "LBBB", "RBBB", "STD", "STE")
 
@@ -18,6 +23,13 @@ _FEW_LEADS_PR_MS = 220.0
 _BUNDLE_LEADS = ("I", "V1", "V2", "V6")
 # An ST shift can be found with this many leads missing, but is ruled out only with none.
 _SPARE_LEADS = 2
+# AF for this share of the beats leaves no sinus rhythm to measure.
+_THROUGHOUT = 0.9
+_NOTHING = {
+    "AF": "No episode",
+    "PAC": "No premature supraventricular beat",
+    "PVC": "No premature ventricular beat",
+}
 _NO_EXAMPLES = "The model was trained without examples of it"
 
 
@@ -32,6 +44,54 @@ class Assessment:
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self) | {"score": self.score and round(self.score, 4)}
+
+
+@dataclass(frozen=True, eq=False)
+class WaveAssessments:
+    measurements: Measurements | None
+    contour: list[Assessment]
+    scores: Mapping[str, float]
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [Finding(row.code, row.evidence) for row in self.contour if row.status == "present"]
+
+    def table(self, findings: Sequence[Finding], label: str, n_beats: int) -> list[dict[str, Any]]:
+        """Return the state of each of the nine labels, given the final findings and label."""
+        evidence = {finding.code: finding.evidence for finding in findings}
+        rows = {row.code: row for row in self.contour}
+        for code, nothing in _NOTHING.items():
+            if code in evidence:
+                rows[code] = Assessment(code, "present", evidence[code], self.scores.get(code))
+            elif label == "noisy" or not n_beats:
+                rows[code] = Assessment(code, "not assessed", "Too little can be read")
+            else:
+                rows[code] = Assessment(code, "absent", nothing, self.scores.get(code))
+        ordered = [rows[code] for code in CONDITIONS]
+        return [row.as_dict() for row in (_normal(ordered, list(evidence), label), *ordered)]
+
+
+def assess(examination: Examination, beats: pd.DataFrame, af: FloatArray) -> WaveAssessments:
+    """Assess the median beat in the light of the final beats and stretches of AF."""
+    measured, scores = examination.measurements, examination.scores
+    if measured is None or not len(beats):
+        return WaveAssessments(None, assess_contour(None, {}), {})
+    in_af = bool(within(beats["time_s"].to_numpy(float), af).mean() >= _THROUGHOUT)
+    measured = without_p_wave(measured) if in_af else measured
+    contour = assess_contour(measured, scores, in_af=in_af, paced=is_paced(beats))
+    return WaveAssessments(measured, contour, scores)
+
+
+def _normal(conditions: Sequence[Assessment], codes: Sequence[str], label: str) -> Assessment:
+    if label == "noisy":
+        return Assessment("normal", "not assessed", "Too little can be read")
+    scores = [row.score for row in conditions if row.score is not None]
+    score = 1 - max(scores) if scores else None
+    if label != "normal" or any(row.status == "present" for row in conditions):
+        return Assessment("normal", "absent", ", ".join(codes), score and min(score, 0.49))
+    if open_codes := [row.code for row in conditions if row.status == "not assessed"]:
+        return Assessment("normal", "not assessed", f"{', '.join(open_codes)} not ruled out", score)
+    return Assessment("normal", "present", "None of these eight; no others are looked for", score)
 
 
 def assess_contour(

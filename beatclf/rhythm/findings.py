@@ -6,40 +6,37 @@ import numpy as np
 import pandas as pd
 
 from beatclf._utils.intervals import lengths, of_kind
-from beatclf.rhythm.episodes import KINDS
+from beatclf.rhythm.kinds import KINDS
 from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.rules import Rules
 
 LEAST_BEATS = 3
 
-_CODES = {
-    "vf": "VF",
-    "vt": "VT",
-    "pause": "PAUSE",
-    "af": "AF",
-    "svt": "SVT",
-    "dropped_beat": "DROPPED",
-    "ivr": "IVR",
-    "bradycardia": "BRADY",
-    "tachycardia": "TACHY",
-    "bigeminy": "BIGEMINY",
-    "trigeminy": "TRIGEMINY",
-    "couplet": "COUPLET",
-    "paced": "PACED",
-}
-FINDINGS = {code: KINDS[kind] for kind, code in _CODES.items()} | {
-    "PVC": "Premature ventricular beats",
-    "PAC": "Premature supraventricular beats",
-    "I-AVB": "First-degree AV block",
-    "LBBB": "Left bundle branch block",
-    "RBBB": "Right bundle branch block",
-    "STD": "ST depression",
-    "STE": "ST elevation",
-    "ATYPICAL": "Unlike a normal strip, for no named reason",
-}
 
-# These outweigh a poor signal elsewhere in the recording.
-_URGENT = ("VT", "PAUSE")
+@dataclass(frozen=True)
+class FindingKind:
+    """`episode` is the kind of episode behind it. See EpisodeKind for `headline_weight`."""
+
+    title: str
+    headline_weight: int = 0
+    episode: str | None = None
+
+
+FINDINGS = {
+    **{
+        row.finding: FindingKind(row.title, row.headline_weight, kind)
+        for kind, row in KINDS.items()
+        if row.finding
+    },
+    "PVC": FindingKind("Premature ventricular beats"),
+    "PAC": FindingKind("Premature supraventricular beats"),
+    "I-AVB": FindingKind("First-degree AV block", 15),
+    "LBBB": FindingKind("Left bundle branch block", 30),
+    "RBBB": FindingKind("Right bundle branch block", 25),
+    "STD": FindingKind("ST depression", 20),
+    "STE": FindingKind("ST elevation", 70),
+    "ATYPICAL": FindingKind("Unlike a normal strip, for no named reason"),
+}
 
 
 @dataclass(frozen=True)
@@ -51,37 +48,36 @@ class Finding:
     minor: bool = False
 
 
-def find(
+def rhythm_findings(
     beats: pd.DataFrame, episodes: pd.DataFrame, duration: float, rules: Rules
 ) -> list[Finding]:
     """Return the findings that the beats and episodes show, the most serious first."""
     analysable = duration - lengths(of_kind(episodes, "unreadable")).sum()
     kinds = episodes["kind"].to_numpy()
     seconds = episodes["end_s"].to_numpy() - episodes["start_s"].to_numpy()
-    found = []
-    for kind, code in _CODES.items():
-        if not len(each := seconds[kinds == kind]):
+    findings = []
+    for kind, row in KINDS.items():
+        if not row.finding or not len(each := seconds[kinds == kind]):
             continue
         percent = 100 * each.sum() / analysable
-        # Every day has its fast and slow hours.
-        if code in ("BRADY", "TACHY") and percent < rules.rate_percent:
+        if row.is_rate and percent < rules.rate_percent:
             continue
         evidence = _count(len(each), "episode")
-        if kind != "couplet":
+        if not (row.is_event and row.has_beats):
             evidence += f", {'longest ' * (len(each) > 1)}{_duration(each.max())}"
-        if percent >= 1 and kind not in ("couplet", "pause", "dropped_beat"):
+        if percent >= 1 and not row.is_event:
             evidence += f", {percent:.0f}% of the analysable time"
-        found.append(Finding(code, evidence))
+        findings.append(Finding(row.finding, evidence))
     label = labels_of(beats)
     for code, name in (("PVC", "V"), ("PAC", "S")):
         if count := int(np.sum(label == name)):
             percent = 100 * count / len(label)
             evidence = f"{_count(count, 'beat')}, {percent:.3g}% of all"
-            found.append(Finding(code, evidence, minor=percent < rules.ectopy_percent))
-    return found
+            findings.append(Finding(code, evidence, minor=percent < rules.ectopy_percent))
+    return findings
 
 
-def judge(
+def record_label(
     findings: list[Finding], n_beats: int, analysable_percent: float, rules: Rules
 ) -> tuple[str, str]:
     """Return the record label and the reason for it."""
@@ -90,7 +86,7 @@ def judge(
         return "other", "There is ventricular fibrillation or flutter."
     if "AF" in codes:
         return "af", "There is atrial fibrillation or flutter."
-    if not set(codes) & set(_URGENT):
+    if not any(row.urgent and row.finding in codes for row in KINDS.values()):
         if analysable_percent < rules.analysable_percent:
             return "noisy", f"Only {analysable_percent:.0f}% of the recording can be read."
         if n_beats < LEAST_BEATS:

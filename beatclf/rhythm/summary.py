@@ -12,13 +12,11 @@ from beatclf._utils.intervals import covered, lengths, of_kind
 from beatclf.features.hrv import ratio, variability
 from beatclf.labels import AAMI
 from beatclf.recording import Recording
-from beatclf.rhythm.episodes import KINDS
+from beatclf.rhythm.kinds import KINDS
 from beatclf.rhythm.rate import labels_of, normal_intervals, running_rate
 
 FORMAT = "beatclf-summary"
 HOUR_S = 3600.0
-
-_COUNTED_HOURLY = ("pause", "vt", "svt", "couplet")
 
 
 def summarise(recording: Recording, beats: pd.DataFrame, episodes: pd.DataFrame) -> dict[str, Any]:
@@ -152,7 +150,8 @@ def _hourly(
     analysable = ends - starts - covered(of_kind(episodes, "unreadable"), starts, ends)
     af = covered(of_kind(episodes, "af"), starts, ends)
     kinds, onsets = episodes["kind"].to_numpy(), episodes["start_s"].to_numpy(float)
-    events = {kind: np.histogram(onsets[kinds == kind], edges)[0] for kind in _COUNTED_HOURLY}
+    counted = [kind for kind, row in KINDS.items() if row.hourly]
+    events = {kind: np.histogram(onsets[kinds == kind], edges)[0] for kind in counted}
     bounds = beats["time_s"].to_numpy(float).searchsorted(edges)
     label, rr = labels_of(beats), beats["rr_s"].to_numpy(float)
     rows = []

@@ -119,13 +119,13 @@ def _beats_per_second(path: Path) -> float:
 def _records_per_second(path: Path) -> float:
     """Time the features and the classifier, one record at a time, once the beats are found."""
     import beatclf
-    from beatclf.analysis import load_models, survey
     from beatclf.datasets.databases import records
+    from beatclf.evidence import label_beats, load_models
     from beatclf.features.record.strip import view_strip
 
     models, strips = load_models(path), []
     for recording in map(beatclf.read, records("cinc2017")[:30]):
-        found = survey(recording, models["beat"], models["vf"])
+        found = label_beats(recording, models["beat"], models["vf"])
         strips += filter(None, [view_strip(recording, found.beats, found.noisiness)])
     model = models["record"]
     model.chances(strips[0])

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from beatclf._utils.moving import window_mean
-from beatclf.analysis import load_models, survey
 from beatclf.datasets.simulate import simulate
+from beatclf.evidence import label_beats, load_models
 from beatclf.features import af, vf
 from beatclf.features.excerpts import excerpts
 from beatclf.features.record import FAMILIES, describe_strip
@@ -23,8 +23,8 @@ def rng():
 
 def strip_of(signal):
     recording, models = Recording.from_array(signal, 300), load_models(None)
-    found = survey(recording, models["beat"], models["vf"])
-    return view_strip(recording, found.beats, found.noisiness)
+    found = label_beats(recording, models["beat"], models["vf"])
+    return view_strip(recording, found.beats, found.noise_probability)
 
 
 def signal_of(duration_s=20, **options):

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from beatclf import BeatclfError
-from beatclf.analysis import load_models
+from beatclf.evidence import load_models
 from beatclf.models.file import FORMAT, SHIPPED, ModelFile
 from tests.io.fuzzing import damage, edits, tries
 

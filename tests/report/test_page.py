@@ -10,7 +10,7 @@ import beatclf
 from beatclf.datasets.simulate import TWELVE_LEADS, simulate
 from beatclf.labels import DISCLAIMER
 from beatclf.report.page import render
-from beatclf.rhythm.episodes import KINDS
+from beatclf.rhythm.kinds import KINDS
 from beatclf.rhythm.summary import plain, summarise
 
 
@@ -48,7 +48,7 @@ def test_every_link_leads_to_one_place_on_the_page(kind, request):
 def test_every_kind_of_episode_has_a_strip_that_prints(holter):
     printed = re.findall(r'class="strip">.*?<b[^>]*>([^<,]*)', render(holter), re.S)
     assert {"af", "vt", "pause", "couplet"} <= set(holter.episodes["kind"])
-    assert {KINDS[kind] for kind in holter.episodes["kind"]} <= set(printed)
+    assert {KINDS[kind].title for kind in holter.episodes["kind"]} <= set(printed)
 
 
 def test_hours_are_times_of_day_across_midnight(holter):

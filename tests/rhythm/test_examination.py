@@ -11,7 +11,12 @@ from beatclf.labels import CONDITIONS, DIAGNOSES
 from beatclf.models.beat import BeatModel
 from beatclf.models.twelve_lead import TwelveLeadModel
 from beatclf.recording import Recording
+from beatclf.rhythm.assessments import assess
+from beatclf.rhythm.evidence import Evidence
 from beatclf.rhythm.examination import examine
+from beatclf.rhythm.labelled import LabelledBeats
+from beatclf.rhythm.revisions import revise
+from beatclf.rhythm.rules import Rules
 
 NO_AF = np.empty((0, 2))
 
@@ -76,11 +81,13 @@ def test_several_labels_hold_at_once_with_their_evidence():
 
 def test_twelve_leads_overrule_wrong_beat_labels_and_af():
     truth = simulate(10, fs=250, leads=TWELVE_LEADS)
-    beats = labelled(truth)
-    beats.loc[4, ["label", "p_V"]] = "V", 0.9
-    found = examine(truth.recording, beats, np.array([[0.0, 10.0]]))
-    assert set(found.beats["label"]) == {"N"}
-    assert not len(found.af)
+    beats, af = labelled(truth).assign(revised_by=""), np.array([[0.0, 10.0]])
+    beats.loc[4, ["label", "p_N", "p_V"]] = "V", 0.1, 0.9
+    wrong = LabelledBeats(10.0, beats, NO_AF, NO_AF, NO_AF, np.zeros(10), af)
+    revised = revise(Evidence(wrong, None, examine(truth.recording, beats, af)), Rules())
+    assert set(revised.beats["label"]) == {"N"}
+    assert revised.beats.loc[4, ["revised_by", "p_V"]].tolist() == ["twelve-lead-model", 0]
+    assert not len(revised.af)
 
 
 def test_a_beat_cut_off_by_the_end_is_no_pvc():
@@ -183,9 +190,10 @@ def test_a_long_recording_is_measured_on_a_few_excerpts_outside_af():
 
 def test_too_few_beats_are_not_measured():
     truth = simulate(10, fs=250, leads=TWELVE_LEADS)
-    found = examine(truth.recording, labelled(truth)[:2], NO_AF)
+    beats = labelled(truth)[:2]
+    found = assess(examine(truth.recording, beats, NO_AF), beats, NO_AF)
     assert found.measurements is None
-    assert {one["status"] for one in found.assessments([], "noisy")} == {"not assessed"}
+    assert {one["status"] for one in found.table([], "noisy", 2)} == {"not assessed"}
 
 
 def test_qt_corrections_match_their_formulas():

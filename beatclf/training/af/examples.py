@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from beatclf._utils.arrays import FloatArray, IntArray, within
-from beatclf.analysis import Survey, load_models, survey
 from beatclf.datasets.databases import beside, locate
 from beatclf.datasets.label_table import find_table, read_labels
 from beatclf.errors import BeatclfError
 from beatclf.evaluation import episodes
+from beatclf.evidence import label_beats, load_models
 from beatclf.features.af import timing as timing_features
 from beatclf.io import read
 from beatclf.io.annotations import Annotations, read_annotations
 from beatclf.models.af import STEP
 from beatclf.recording import Recording
+from beatclf.rhythm.labelled import LabelledBeats
 
 OTHER, AF, FLUTTER = range(3)
 
@@ -31,9 +32,9 @@ _AF = (*episodes.AF, "(WPWAF")
 
 @dataclass(frozen=True)
 class Holter:
-    """A surveyed record, its reference AF and flutter in seconds, and its beats."""
+    """A labelled record, its reference AF and flutter in seconds, and its beats."""
 
-    survey: Survey
+    labelled: LabelledBeats
     duration: float
     af: FloatArray
     flutter: FloatArray
@@ -49,15 +50,15 @@ def read_series(record: Path) -> Series:
 
 
 def read_holter(record: Path) -> Holter:
-    """Survey a record as it is, and in its first lead alone, which shows P waves less well."""
+    """Label a record as it is, and in its first lead alone, which shows P waves less well."""
     recording, marks = read(record), read_annotations(record)
-    surveys = [_survey(one) for one in (recording, recording.select([0]))]
-    examples = [(one.beats, _rhythm(one.beats["time_s"].to_numpy(), marks)) for one in surveys]
+    labelled = [_label(one) for one in (recording, recording.select([0]))]
+    examples = [(one.beats, _rhythm(one.beats["time_s"].to_numpy(), marks)) for one in labelled]
     af, flutter = (
         episodes.rhythm_spans(marks, names, recording.n_samples) / recording.fs
         for names in (_AF, episodes.FLUTTER)
     )
-    return Holter(surveys[0], recording.duration, af, flutter, examples)
+    return Holter(labelled[0], recording.duration, af, flutter, examples)
 
 
 def choose_strips(databases: Sequence[str], others_per_af: float, seed: int) -> dict[Path, int]:
@@ -77,13 +78,13 @@ def choose_strips(databases: Sequence[str], others_per_af: float, seed: int) -> 
 
 
 def read_strip(strip: tuple[Path, int]) -> Beats:
-    beats = _survey(read(strip[0])).beats
+    beats = _label(read(strip[0])).beats
     return beats, np.full(len(beats), strip[1])
 
 
-def _survey(recording: Recording) -> Survey:
+def _label(recording: Recording) -> LabelledBeats:
     models = load_models(None)
-    return survey(recording, models["beat"], models["vf"])
+    return label_beats(recording, models["beat"], models["vf"])
 
 
 def _rhythm(time: FloatArray, marks: Annotations) -> IntArray:

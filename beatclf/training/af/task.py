@@ -16,7 +16,7 @@ from beatclf.errors import BeatclfError
 from beatclf.evaluation.episodes import EpisodeScores, compare_episodes
 from beatclf.evaluation.scores import percent, ratio, table
 from beatclf.models import af
-from beatclf.rhythm.fibrillation import find_af
+from beatclf.rhythm.af import find_af
 from beatclf.rhythm.rules import Rules
 from beatclf.training.af import examples
 from beatclf.training.af.examples import AF, FLUTTER, OTHER, Beats, Holter, Series
@@ -117,7 +117,7 @@ def _wave_stage(
         model = fit(fold.train)
         for record in fold.test:
             one = holters[record]
-            found = find_af(one.survey, model, Rules())
+            found = find_af(one.labelled, model, Rules())
             counts[record_id(record)] = compare_episodes(one.af, found, excused=one.flutter)
     title = "AF episodes, end to end on unseen patients (reference flutter is left out)"
     return fit(holters), EpisodeScores(dict(sorted(counts.items())), title)

@@ -17,7 +17,6 @@ import numpy as np
 from beatclf import estimators
 from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf._utils.progress import parallel, track
-from beatclf.analysis import interpret, load_models, survey
 from beatclf.datasets.databases import locate, patient
 from beatclf.datasets.label_table import find_table, read_labels
 from beatclf.datasets.provenance import provenance
@@ -25,6 +24,7 @@ from beatclf.errors import BeatclfError, BeatclfWarning, UsageError, check_choic
 from beatclf.estimators.balancing import BALANCES
 from beatclf.evaluation.challenge import ChallengeScores
 from beatclf.evaluation.scores import write_scores
+from beatclf.evidence import complete_evidence, label_beats, load_models
 from beatclf.features.record import FAMILIES, describe_strip
 from beatclf.features.record.strip import view_strip
 from beatclf.io import read
@@ -32,8 +32,10 @@ from beatclf.io.channels.assembly import check_rate
 from beatclf.models.record import KIND, LABELS
 from beatclf.models.stored import save_predictors
 from beatclf.recording import Recording
+from beatclf.rhythm.interpretation import interpret
+from beatclf.rhythm.labelled import LabelledBeats
+from beatclf.rhythm.revisions import revise
 from beatclf.rhythm.rules import Rules
-from beatclf.rhythm.screening import Survey
 from beatclf.training.beat.task import check_writable
 from beatclf.training.cache import cached
 
@@ -92,7 +94,7 @@ class _Example:
     file: Path
     digest: str
     duration: float
-    found: Survey | None
+    found: LabelledBeats | None
     names: tuple[str, ...]
     row: FloatArray | None
 
@@ -206,10 +208,10 @@ def _read(file: Path, settings: Settings) -> _Example | str:
             recording = read(file, fs=settings.fs)
             if recording.duration > LONGEST_S:
                 return f"{file}: lasts {recording.duration:.0f} s; the limit is {LONGEST_S:.0f} s."
-            found = survey(recording, beat_model, vf_model)
+            found = label_beats(recording, beat_model, vf_model)
     except BeatclfError as error:
         return str(error)
-    strip = view_strip(recording, found.beats, found.noisiness)
+    strip = view_strip(recording, found.beats, found.noise_probability)
     row = describe_strip(strip, settings.features) if strip else {}
     values = np.array(list(row.values()), np.float32) if row else None
     names = tuple(map(sys.intern, row))
@@ -268,4 +270,5 @@ def _label(case: tuple[_Example, FloatArray], fs: float | None) -> str:
     with warnings.catch_warnings(action="ignore", category=BeatclfWarning):
         recording = read(example.file, fs=fs)
         said = None if example.row is None else chances
-        return interpret(recording, example.found, said, load_models(None), Rules())[0].label
+        evidence = complete_evidence(recording, example.found, said, load_models(None), Rules())
+        return interpret(revise(evidence, Rules()), evidence, Rules()).label

@@ -85,7 +85,7 @@ def _examples(settings: Settings) -> pd.DataFrame:
 
 def _observe(work: tuple[Path, int], settings: Settings) -> Observations | str:
     """Return what the model sees of a record, or else why it sees nothing."""
-    from beatclf.analysis import load_models, survey
+    from beatclf.evidence import label_beats, load_models
 
     (file, noise_seed), models = work, load_models(None)
     try:
@@ -95,7 +95,7 @@ def _observe(work: tuple[Path, int], settings: Settings) -> Observations | str:
                 return f"{file}: is not a short 12-lead recording in mV."
             if noise_seed != _CLEAN and recording.n_samples:
                 recording = with_noise(recording, noise_seed)
-            beats = survey(recording, models["beat"], models["vf"]).beats
+            beats = label_beats(recording, models["beat"], models["vf"]).beats
     except BeatclfError as error:
         return str(error)
     recording = denoised(recording, settings.denoise)

@@ -11,10 +11,10 @@ import numpy as np
 
 from beatclf import estimators
 from beatclf._utils.progress import parallel, track
-from beatclf.analysis import survey
 from beatclf.datasets.databases import locate, patient, record_id, records
 from beatclf.datasets.provenance import provenance, recipe_of
 from beatclf.evaluation.episodes import EpisodeScores, compare_episodes, rhythm_spans, vf_spans
+from beatclf.evidence import label_beats
 from beatclf.features.vf import FEATURES
 from beatclf.io import read
 from beatclf.io.annotations import read_annotations
@@ -98,7 +98,7 @@ def _score(held_out: Sequence[Path], estimator: Any, jobs: int) -> dict[Path, di
 
 def _count(record: Path, model: VfModel) -> dict[str, float]:
     recording, marks = read(record), read_annotations(record)
-    found = survey(recording, BeatModel.load(), model)
+    found = label_beats(recording, BeatModel.load(), model)
     wanted = vf_spans(marks, recording.n_samples) / recording.fs
     vt = rhythm_spans(marks, ["(VT"], recording.n_samples) / recording.fs
     return compare_episodes(wanted, found.vf) | {

@@ -7,7 +7,8 @@ from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, runs, within
 from beatclf._utils.intervals import lengths
 from beatclf._utils.moving import window_mean
 from beatclf.features.columns import shifted
-from beatclf.rhythm.fibrillation import relabel
+from beatclf.rhythm.evidence import Evidence
+from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.rules import Rules
 
@@ -17,14 +18,15 @@ _SAME_RATE = 0.08
 _NEIGHBOURS = 8
 
 
-def revise_runs(beats: pd.DataFrame, af: FloatArray, rules: Rules) -> pd.DataFrame:
+def relabel_svt_runs(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> LabelledBeats:
     """Make each fast run S throughout if it is faster than the rhythm beside it, and else N."""
-    beats = relabel(beats, _lapses(beats, rules), "N", "S")
-    beats = relabel(beats, _unhurried(beats, rules), "S", "N")
-    return relabel(beats, _abrupt(beats, af, rules), "N", "S")
+    for select, old, new in ((_gaps_in_svt, "N", "S"), (_sinus_tachycardia, "S", "N")):
+        chosen = select(labelled.beats, rules) & (labels_of(labelled.beats) == old)
+        labelled = labelled.relabel(chosen, new, by="svt-run")
+    return labelled.relabel(_abrupt_runs(labelled.beats, labelled.af, rules), "S", by="svt-run")
 
 
-def _lapses(beats: pd.DataFrame, rules: Rules) -> BoolArray:
+def _gaps_in_svt(beats: pd.DataFrame, rules: Rules) -> BoolArray:
     """Return the few beats between two fast runs of S that keep their pace."""
     rr = beats["rr_s"].to_numpy(float)
     found = runs(labels_of(beats) == "S")
@@ -37,7 +39,7 @@ def _lapses(beats: pd.DataFrame, rules: Rules) -> BoolArray:
     return chosen
 
 
-def _unhurried(beats: pd.DataFrame, rules: Rules) -> BoolArray:
+def _sinus_tachycardia(beats: pd.DataFrame, rules: Rules) -> BoolArray:
     """Return the S beats of a tachycardia that are no earlier than the N beats on either side.
 
     Where a P wave hides in the T wave before it, a sinus beat looks ectopic. With no N beat to
@@ -62,7 +64,7 @@ def _means(values: FloatArray, spans: IntArray) -> FloatArray:
     return total / np.where(count > 0, count, np.nan)
 
 
-def _abrupt(beats: pd.DataFrame, af: FloatArray, rules: Rules) -> BoolArray:
+def _abrupt_runs(beats: pd.DataFrame, af: FloatArray, rules: Rules) -> BoolArray:
     """Return the beats of fast, regular, non-ventricular runs that start within one beat.
 
     A sinus tachycardia builds up gradually. Deep inside a long run no beat is early against its

@@ -1,15 +1,14 @@
-"""Episodes of atrial fibrillation, and the beat labels that follow from them."""
+"""Episodes of atrial fibrillation."""
 
 import numpy as np
-import pandas as pd
 
-from beatclf._utils.arrays import BoolArray, FloatArray, runs, within
+from beatclf._utils.arrays import FloatArray, runs
 from beatclf._utils.intervals import NONE, covered, lengths, subtract, union
 from beatclf._utils.moving import window_mean
 from beatclf.models.af import STEP, AfModel, decode
+from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.rules import Rules
-from beatclf.rhythm.screening import Survey
 
 # Fewer beats cannot show that a rhythm has no pattern.
 LEAST_BEATS = 6
@@ -19,9 +18,13 @@ _LEAST_ODDS = 0.7
 _EDGE_BEATS = 16
 
 
-def find_af(found: Survey, model: AfModel, rules: Rules) -> FloatArray:
+def find_af(labelled: LabelledBeats, model: AfModel, rules: Rules) -> FloatArray:
     """Return the stretches of AF. An unreadable stretch divides one, but does not end it."""
-    beats, duration, blocked = found.beats, found.duration, union(found.unreadable, found.vf)
+    beats, duration, blocked = (
+        labelled.beats,
+        labelled.duration,
+        union(labelled.unreadable, labelled.vf),
+    )
     if len(beats) < LEAST_BEATS:
         return NONE
     # Under a pacemaker, the intervals say nothing of the atria.
@@ -50,24 +53,3 @@ def _unsettled(rr: FloatArray) -> int:
         return 0
     settled = np.abs(rr[: _EDGE_BEATS + 2] / np.nanmedian(beyond) - 1) < 0.12
     return int(np.argmax(settled[:-2] & settled[1:-1] & settled[2:]))
-
-
-def without_atrial_ectopy(beats: pd.DataFrame, af: FloatArray) -> pd.DataFrame:
-    """Label the S beats within AF as N: where no beat is on time, none is premature."""
-    return relabel(beats, within(beats["time_s"].to_numpy(float), af), "S", "N")
-
-
-def relabel(beats: pd.DataFrame, where: BoolArray, old: str, new: str) -> pd.DataFrame:
-    """Give the `old` beats in `where` the label `new`, and with it the chance of either."""
-    chosen = where & (labels_of(beats) == old)
-    if not chosen.any():
-        return beats
-    beats = beats.copy()
-    either = np.minimum(beats[f"p_{old}"] + beats[f"p_{new}"], 1)[chosen]
-    beats.loc[chosen, "label"] = new
-    beats.loc[chosen, f"p_{old}"] = 0
-    for column in (f"p_{new}", "confidence"):
-        beats.loc[chosen, column] = either.astype(beats[column].dtype)
-    if "symbol" in beats:
-        beats.loc[chosen, "symbol"] = new
-    return beats

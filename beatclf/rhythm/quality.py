@@ -1,7 +1,5 @@
 """Where the marks of a detector are not beats: ventricular fibrillation and noise."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 import pandas as pd
 
@@ -11,7 +9,8 @@ from beatclf._utils.moving import window_mean
 from beatclf.features.excerpts import excerpts
 from beatclf.models.vf import VfModel
 from beatclf.recording import Recording
-from beatclf.rhythm.episodes import dropped_beats
+from beatclf.rhythm.labelled import LabelledBeats, beats_outside
+from beatclf.rhythm.patterns import dropped_beats
 from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.rules import Rules
 
@@ -23,35 +22,9 @@ _LASTING_S = 120
 _TYPICAL = 0.85
 
 
-@dataclass(frozen=True)
-class Survey:
-    """A recording's beats, and the disjoint stretches that hold none.
-
-    `noisiness` is each second's chance of being noise; zero where the beats are plain to see.
-    """
-
-    duration: float
-    beats: pd.DataFrame
-    dead: FloatArray
-    noise: FloatArray
-    vf: FloatArray
-    noisiness: FloatArray
-
-    @property
-    def unreadable(self) -> FloatArray:
-        return union(self.dead, self.noise)
-
-    def with_noise(self, stretches: FloatArray) -> "Survey":
-        """Return the survey with these stretches as noise too, and without their beats."""
-        if not len(stretches):
-            return self
-        noise = subtract(union(self.noise, stretches), union(self.dead, self.vf))
-        return replace(self, noise=noise, beats=_without(self.beats, noise))
-
-
-def screen(
+def mask_vf_and_noise(
     recording: Recording, beats: pd.DataFrame, dead: FloatArray, model: VfModel, rules: Rules
-) -> Survey:
+) -> LabelledBeats:
     """Find VF and noise outside the `dead` stretches, and take the marks in them from `beats`."""
     duration = recording.duration
     vf_chance, noisiness = np.zeros((2, int(np.ceil(duration))))
@@ -74,8 +47,10 @@ def screen(
     hidden = at_least(gaps[~silent] + [0.25, -0.15], 0.01)
     noise = subtract(_noise(beats, noisiness), gaps[silent])
     noise = subtract(union(noise, hidden, _beatless_ends(beats, duration)), outside)
-    found = Survey(duration, _without(beats, vf), dead, NONE, vf, noisiness).with_noise(noise)
-    return found.with_noise(_blank_lulls(found))
+    labelled = LabelledBeats(
+        duration, beats_outside(beats, vf).assign(revised_by=""), dead, NONE, vf, noisiness
+    ).with_noise(noise)
+    return labelled.with_noise(_blank_lulls(labelled))
 
 
 def _beatless_ends(beats: pd.DataFrame, duration: float) -> FloatArray:
@@ -91,17 +66,6 @@ def _doubtful(beats: pd.DataFrame, n_seconds: int) -> BoolArray:
     plain = (beats["similarity"].to_numpy(float) > _TYPICAL) & (noise < 0.35) & ~(rr < 0.33)
     good, every = (_around(beats, chosen, n_seconds, 2) for chosen in (plain, np.ones_like(plain)))
     return window_mean(((good < 2) | (good < 0.35 * every)).astype(float), 1, 1) > 0
-
-
-def _without(beats: pd.DataFrame, stretches: FloatArray) -> pd.DataFrame:
-    """Return the beats outside `stretches`, with no interval across one."""
-    if not len(stretches):
-        return beats
-    kept = beats[~within(beats["time_s"].to_numpy(float), stretches)].reset_index(drop=True)
-    rr = kept["rr_s"].to_numpy(float, copy=True)
-    after = np.searchsorted(kept["time_s"].to_numpy(float), stretches[:, 0])
-    rr[after[after < len(rr)]] = np.nan
-    return kept.assign(rr_s=rr)
 
 
 def _fibrillation(chance: FloatArray, noisiness: FloatArray) -> FloatArray:
@@ -130,12 +94,12 @@ def _noise(beats: pd.DataFrame, chance: FloatArray) -> FloatArray:
     return at_least(union(_seconds(lost), bridge=2), min(2, len(chance)))
 
 
-def _blank_lulls(found: Survey) -> FloatArray:
+def _blank_lulls(labelled: LabelledBeats) -> FloatArray:
     """Return the short lulls amid noise that never show some clean beats in a row."""
-    lulls = subtract(np.array([[0.0, found.duration]]), union(found.unreadable, found.vf))
-    near = np.clip(lulls + np.array([-30, 30]), 0, found.duration)
-    amid = covered(found.noise, *near.T) > 0.6 * lengths(near)
-    return lulls[amid & (covered(clear_stretches(found.beats), *lulls.T) == 0)]
+    lulls = subtract(labelled.whole, union(labelled.unreadable, labelled.vf))
+    near = np.clip(lulls + np.array([-30, 30]), 0, labelled.duration)
+    amid = covered(labelled.noise, *near.T) > 0.6 * lengths(near)
+    return lulls[amid & (covered(clear_stretches(labelled.beats), *lulls.T) == 0)]
 
 
 def clear_stretches(beats: pd.DataFrame) -> FloatArray:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from beatclf._utils.arrays import BoolArray, IntArray, runs
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, runs
 from beatclf._utils.intervals import lengths
 
 
-def chains(members: BoolArray, linked: BoolArray, least: int) -> IntArray:
+def beat_runs(members: BoolArray, linked: BoolArray, least: int) -> IntArray:
     """Return the first and last beat of each unbroken run of at least `least` members."""
     pairs = runs(members & np.roll(members, 1) & linked) - 1
     return pairs[lengths(pairs) + 1 >= least]
@@ -16,3 +16,8 @@ def count_in(pairs: IntArray, chosen: BoolArray) -> IntArray:
     """Return how many beats of each run are `chosen`."""
     so_far = np.r_[0, np.cumsum(chosen)]
     return so_far[pairs[:, 1] + 1] - so_far[pairs[:, 0]]
+
+
+def run_rate(time: FloatArray, pairs: IntArray) -> FloatArray:
+    """Return the mean rate of each run, in beats a minute."""
+    return 60 * lengths(pairs) / lengths(time[pairs])

@@ -1,0 +1,19 @@
+"""All that is taken from the signal. Whatever follows needs these tables alone."""
+
+from dataclasses import dataclass, field
+
+from beatclf._utils.arrays import FloatArray
+from beatclf.rhythm.examination import Examination
+from beatclf.rhythm.labelled import LabelledBeats
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What each model says, before any of them has overruled another.
+
+    `record_probabilities` are the record model's, for a strip that it can judge.
+    """
+
+    labelled: LabelledBeats
+    record_probabilities: FloatArray | None = None
+    examination: Examination = field(default_factory=Examination)
