@@ -20,9 +20,8 @@ def evaluate(
     score: Annotated[
         list[str] | None,
         Option(
-            help="reference-beats, beats, runs, af, vf, records, waves or diagnoses. "
-            "May be repeated. "
-            "Default: all that the reference allows."
+            help="reference-beats, beats, runs, af, vf, findings, alarms, records, waves or "
+            "diagnoses. May be repeated. Default: all that the reference allows."
         ),
     ] = None,
     model: Annotated[

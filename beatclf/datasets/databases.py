@@ -172,7 +172,7 @@ def beside(record: Path, extension: str) -> Path:
 def record_id(record: str | Path) -> str:
     """Return "database/record". A public record is known by its header, wherever it is kept."""
     record = Path(record)
-    header = _header(record)
+    header = read_header_text(record)
     for name, database in DATABASES.items():
         if re.match(database.header, header):
             return f"{name}/{record.name}"
@@ -199,7 +199,9 @@ def patient(record: str | Path) -> str:
         for folder in Path(record).absolute().parents[:3]:
             if listed := _ptbxl_patients(folder).get(name[:5].lstrip("0")):
                 return f"ptbxl/patient-{listed}"
-    stated = re.search(r"(?im)^#\s*patient(?:[ _]id)?[\s:=]+(\S+)\s*$", _header(Path(record)))
+    stated = re.search(
+        r"(?im)^#\s*patient(?:[ _]id)?[\s:=]+(\S+)\s*$", read_header_text(Path(record))
+    )
     if not stated:
         return f"{database}/{name}"
     # A user's patient is the same person in any folder, such as train/ and test/.
@@ -219,7 +221,8 @@ def _ptbxl_patients(folder: Path) -> dict[str, str]:
     return {}
 
 
-def _header(record: Path) -> str:
+def read_header_text(record: Path) -> str:
+    """Return the WFDB header of a bare record, or nothing if it has none."""
     try:
         return beside(record, "hea").read_text(encoding="utf-8", errors="replace")
     except OSError:

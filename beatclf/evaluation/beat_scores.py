@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from beatclf.evaluation.beats import NO_BEAT, Tally
@@ -12,6 +13,8 @@ from beatclf.evaluation.scores import average, percent, rates, ratio, scope, tab
 from beatclf.labels import AAMI, CLASS_SETS, DEFAULT_MAPPING
 
 RATES = ("se", "ppv", "f1")
+# With fewer beats of a class, one error decides a patient's F1.
+MIN_PATIENT_BEATS = 10
 
 # (reference, test) pairs that EC57 does not hold against the test class.
 _EXCUSED = {("F", "V"), ("Q", "V"), ("Q", "S")}
@@ -38,7 +41,8 @@ class BeatScores:
     """The scores of each record's `Tally`, and of all together.
 
     Reference beats that are not of `classes` count toward QRS detection only. `mapping` and
-    `start_s` state how the tallies were made; `mapping` is None for the original symbols.
+    `start_s` state how the tallies were made; `mapping` is None for the original symbols. A record
+    that is not in `patients` is a patient of its own.
     """
 
     records: Mapping[str, Tally]
@@ -46,6 +50,7 @@ class BeatScores:
     mapping: str | None = DEFAULT_MAPPING
     title: str = "Beats"
     start_s: float = 0.0
+    patients: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def pooled(self) -> Tally:
@@ -74,6 +79,19 @@ class BeatScores:
                 for label in self.classes
             },
         }
+
+    @cached_property
+    def median_patient(self) -> dict[str, dict[str, Any]]:
+        """For each class, the median F1 of the patients who have MIN_PATIENT_BEATS of it."""
+        tallies: dict[str, Tally] = {}
+        for name, counts in self.records.items():
+            tallies.setdefault(self.patients.get(name, name), Counter()).update(counts)
+        each = [self._statistics(counts)["classes"] for counts in tallies.values()]
+        medians = {}
+        for label in self.classes:
+            f1 = [row[label]["f1"] for row in each if row[label]["beats"] >= MIN_PATIENT_BEATS]
+            medians[label] = {"patients": len(f1), "f1": median(f1) if f1 else None}
+        return medians
 
     @cached_property
     def without_dominant(self) -> dict[str, dict[str, Any]]:
@@ -109,6 +127,7 @@ class BeatScores:
             "start_s": self.start_s,
             "gross": self.gross,
             "average": self.average,
+            "median_patient": self.median_patient,
             "without_dominant_record": self.without_dominant,
             "confusion": self.confusion,
             "records": self.per_record,
@@ -124,6 +143,7 @@ class BeatScores:
         parts = [
             f"{self.title}\n{self._method()}",
             self._class_table(),
+            self._patient_table(),
             accuracy,
             table([["reference \\ test", *matrix["test"]], *rows]),
         ]
@@ -153,6 +173,7 @@ class BeatScores:
                 "beats": beats,
                 **rates(tp, beats - tp, called - tp),
                 "fpr": ratio(called - tp, called - tp + negatives),
+                "false_per_1000": ratio(1000 * (called - tp), counts.total() - extra),
             }
         return {
             "beats": counts.total() - extra,
@@ -174,6 +195,16 @@ class BeatScores:
         for label, rest in self.without_dominant.items():
             name = f"{label} without {rest['record']} ({rest['share']:.0%})"
             rows.append([*row(name, rest["beats"], rest), "", "", ""])
+        return table(rows)
+
+    def _patient_table(self) -> str:
+        rows: list[list[object]] = [
+            ["", "false", "per 1,000 beats", "median patient's F1", "patients"]
+        ]
+        for label, gross in self.gross["classes"].items():
+            rate, typical = gross["false_per_1000"], self.median_patient[label]
+            false = [gross["fp"], "-" if rate is None else f"{rate:.2f}"]
+            rows.append([label, *false, percent(typical["f1"]), typical["patients"]])
         return table(rows)
 
     def _record_table(self) -> str:

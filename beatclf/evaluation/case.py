@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from beatclf.datasets.databases import beside, record_id
 from beatclf.errors import BeatclfError
 from beatclf.io import read
 from beatclf.io.annotations import Annotations, read_annotations
@@ -66,6 +67,7 @@ class Case:
     file: Path
     label: str | None = None
     answer: str | None = None
+    patient: str = ""
 
     @property
     def record(self) -> Path:
@@ -76,6 +78,10 @@ class Case:
     def test_file(self) -> Path:
         """Where the record would be, were it beside the annotation file under test."""
         return (self.request.test_folder or self.file.parent) / self.file.name
+
+    @property
+    def is_annotated(self) -> bool:
+        return beside(self.record, self.request.reference).is_file()
 
     @cached_property
     def recording(self) -> Recording:
@@ -96,7 +102,8 @@ class Case:
     @cached_property
     def test(self) -> Annotations:
         """The annotation file under test, or the one that `beatclf analyze` would write."""
-        fs, request = self.reference.fs, self.request
+        request = self.request
+        fs = self.reference.fs if self.is_annotated else self.recording.fs
         if request.test is None:
             from beatclf.rhythm.annotations import to_annotations
 
@@ -104,6 +111,11 @@ class Case:
             beats = found.beats.assign(label=found.beats[request.label_column])
             return to_annotations(found.recording, beats, found.episodes).at_rate(fs)
         return read_annotations(self.test_file, request.test, fs=fs).at_rate(fs)
+
+    @cached_property
+    def database(self) -> str:
+        """The public database that the record is from, or else its folder's name."""
+        return record_id(self.record).partition("/")[0]
 
     @cached_property
     def end(self) -> int:

@@ -5,13 +5,14 @@ Spans are arrays of [start, stop) rows, in samples or seconds alike.
 
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from beatclf._utils.arrays import IntArray, joined
+from beatclf._utils.intervals import subtract
 from beatclf.evaluation.scores import average, percent, ratio, table
 from beatclf.io.annotations import Annotations
 
@@ -20,6 +21,10 @@ Spans = NDArray[Any]
 AF = ("(AFIB",)
 FLUTTER = ("(AFL",)
 VF = ("(VF", "(VFL", "(VFIB")
+VT = ("(VT",)
+
+# A noise mark with both of these bits set starts a shutdown: a stretch that was not analysed.
+_SHUTDOWN_BITS = 0x30
 
 # The stop of a span that no annotation ends, where the record's length is not known.
 OPEN = 2**53
@@ -49,12 +54,14 @@ def overlaps(spans: Spans, others: Spans) -> Spans:
     return before[:, 1] - before[:, 0]
 
 
-def rhythm_spans(annotations: Annotations, names: Collection[str], end: int = OPEN) -> IntArray:
-    """Return the samples from each rhythm label in `names` to the next other one, or to `end`."""
+def rhythm_spans(
+    annotations: Annotations, names: Collection[str] | None, end: int = OPEN
+) -> IntArray:
+    """Return the samples from each rhythm label in `names`, or of any name, to the next other."""
     notes = [str(note).strip("\0 ") for note in annotations.aux]
     changes = [i for i in np.flatnonzero(annotations.symbol == "+") if notes[i].startswith("(")]
     edges = np.append(annotations.sample[changes], end).astype(np.int64)
-    wanted = np.array([notes[i] in names for i in changes], dtype=bool)
+    wanted = np.array([names is None or notes[i] in names for i in changes], dtype=bool)
     return merge(np.column_stack([edges[:-1], edges[1:]])[wanted])
 
 
@@ -70,13 +77,40 @@ def vf_spans(annotations: Annotations, end: int = OPEN) -> IntArray:
     return merge(np.column_stack([starts, stops]).astype(np.int64))
 
 
+def shutdown_spans(annotations: Annotations, end: int = OPEN) -> IntArray:
+    """Return the samples from each noise mark that starts a shutdown to the next mark of noise."""
+    noise = annotations.where(annotations.symbol == "~")
+    edges = np.append(noise.sample, end).astype(np.int64)
+    is_start = noise.subtype.astype(int) & _SHUTDOWN_BITS == _SHUTDOWN_BITS
+    return merge(np.column_stack([edges[:-1], edges[1:]])[is_start])
+
+
+def compare_af(
+    reference: Annotations, test: ArrayLike, end: int, *, start_s: float = 0.0, strict: bool = False
+) -> dict[str, float]:
+    """Compare the seconds of `test` with AF. Reference flutter is left out, unless `strict`."""
+    af, flutter = (rhythm_spans(reference, names, end) / reference.fs for names in (AF, FLUTTER))
+    return compare_episodes(af, test, start_s=start_s, excused=() if strict else flutter)
+
+
+def compare_vf(
+    reference: Annotations, test: ArrayLike, end: int, *, start_s: float = 0.0, strict: bool = False
+) -> dict[str, float]:
+    """Compare the seconds of `test` with VF. Reference VT is left out, unless `strict`."""
+    vf, vt = (
+        vf_spans(reference, end) / reference.fs,
+        rhythm_spans(reference, VT, end) / reference.fs,
+    )
+    return compare_episodes(vf, test, start_s=start_s, excused=() if strict else subtract(vt, vf))
+
+
 def compare_episodes(
     reference: ArrayLike, test: ArrayLike, *, start_s: float = 0.0, excused: ArrayLike = ()
 ) -> dict[str, float]:
     """Count one record's episodes and overlap from `start_s` on. All spans are in seconds.
 
     Any overlap finds an episode. Test time within `excused`, which lies outside the reference
-    episodes, is neither right nor wrong: flutter for AF, under epicmp's -x.
+    episodes, is neither right nor wrong, nor is an episode that lies wholly within it.
     """
     wanted, given, free = (
         merge(np.maximum(np.asarray(spans, dtype=float), start_s))
@@ -86,7 +120,7 @@ def compare_episodes(
     return {
         "reference_episodes": len(wanted),
         "found_episodes": int(np.count_nonzero(overlaps(wanted, given))),
-        "test_episodes": int(np.count_nonzero((shared > 0) | (forgiven == 0))),
+        "test_episodes": int(np.count_nonzero(~np.isclose(forgiven, np.diff(given)[:, 0], rtol=0))),
         "true_episodes": int(np.count_nonzero(shared)),
         "reference_s": float(np.diff(wanted).sum()),
         "test_s": float(np.diff(given).sum() - forgiven.sum()),
@@ -96,10 +130,14 @@ def compare_episodes(
 
 @dataclass(frozen=True)
 class EpisodeScores:
-    """The scores of what `compare_episodes` counted in each record, and of all together."""
+    """The scores of what `compare_episodes` counted in each record, and of all together.
+
+    `variants` are the scores of the same episodes under other rules, by their key in the JSON.
+    """
 
     records: Mapping[str, Mapping[str, float]]
     title: str = "Episodes"
+    variants: Mapping[str, "EpisodeScores"] = field(default_factory=dict)
 
     @property
     def gross(self) -> dict[str, Any]:
@@ -112,7 +150,8 @@ class EpisodeScores:
     def as_dict(self) -> dict[str, Any]:
         each = {name: _with_ratios(counts) for name, counts in self.records.items()}
         means = {key: average(one[key] for one in each.values()) for key in _RATIOS}
-        return {"title": self.title, "gross": self.gross, "average": means, "records": each}
+        scores = {"title": self.title, "gross": self.gross, "average": means, "records": each}
+        return scores | {key: variant.as_dict() for key, variant in self.variants.items()}
 
     def text(self, *, per_record: bool = False) -> str:
         def row(name: str, one: Mapping[str, Any]) -> list[object]:
@@ -132,6 +171,8 @@ class EpisodeScores:
             row("gross", scores["gross"]),
             row("average", scores["average"]),
         ]
+        differing = (variant for variant in self.variants.values() if variant.gross != self.gross)
+        rows += [row(f"gross, {variant.title}", variant.gross) for variant in differing]
         for name, one in scores["records"].items():
             if per_record and (one["reference_episodes"] or one["test_episodes"]):
                 rows.append(row(name, one))

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from beatclf.datasets.databases import DATABASES, SPLITS, beside, locate, records
+from beatclf.datasets.databases import DATABASES, SPLITS, beside, locate, patient, records
 from beatclf.datasets.label_table import find_table, read_labels, read_table
 from beatclf.errors import BeatclfError, UsageError, check_choice
 from beatclf.evaluation.case import Case, Request
@@ -44,6 +44,7 @@ def find_cases(sources: Sequence[str], split: str | None, request: Request) -> l
             file,
             labels[file],
             answers[file],
+            patient(file.with_suffix("")),
         )
         for file in files
     ]

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from beatclf.datasets.databases import beside
 from beatclf.datasets.diagnoses import SOURCES, diagnosis
+from beatclf.datasets.strips import Alarm, read_alarm, strip_rhythms
 from beatclf.errors import BeatclfError
+from beatclf.evaluation.alarms import GRAVE_ALARMS, AlarmScores, confirms
 from beatclf.evaluation.beat_scores import BeatScores, scored_classes
 from beatclf.evaluation.beats import Beats, Tally, compare, compare_beats
 from beatclf.evaluation.case import Case, Request
@@ -17,12 +18,19 @@ from beatclf.evaluation.challenge import ChallengeScores
 from beatclf.evaluation.diagnoses import DiagnosisScores
 from beatclf.evaluation.episodes import (
     AF,
-    FLUTTER,
     EpisodeScores,
-    compare_episodes,
+    compare_af,
+    compare_vf,
     rhythm_spans,
     vf_spans,
 )
+from beatclf.evaluation.findings import (
+    FindingCounts,
+    FindingScores,
+    compare_findings,
+    episode_spans,
+)
+from beatclf.evaluation.rhythm_reference import RhythmReference, Spans, annotated_findings
 from beatclf.evaluation.runs import RunScores, compare_runs
 from beatclf.evaluation.scores import scope
 
@@ -49,11 +57,12 @@ class Task(NamedTuple):
 
 
 def _is_annotated(case: Case) -> bool:
-    return case.request.answers is None and beside(case.record, case.request.reference).is_file()
+    return case.request.answers is None and case.is_annotated
 
 
 def _has_beats(case: Case) -> bool:
-    return _is_annotated(case) and len(case.reference.beats()) > 0
+    # cudb calls every beat N, VT included.
+    return _is_annotated(case) and len(case.reference.beats()) > 0 and case.database != "cudb"
 
 
 def _has_beats_to_label(case: Case) -> bool:
@@ -61,14 +70,14 @@ def _has_beats_to_label(case: Case) -> bool:
 
 
 def _has_rhythms(case: Case) -> bool:
-    return _is_annotated(case) and bool(np.any(case.reference.symbol == "+"))
+    return _is_annotated(case) and len(rhythm_spans(case.reference, None)) > 0
 
 
 def _has_label(case: Case) -> bool:
     return case.label is not None and case.request.test is None
 
 
-def _count_reference_beats(case: Case) -> Tally:
+def _count_reference_beats(case: Case) -> tuple[str, Tally]:
     from beatclf.models.beat import BeatModel
     from beatclf.signal.quality import dead_stretches
 
@@ -77,7 +86,7 @@ def _count_reference_beats(case: Case) -> Tally:
     peaks = peaks[(peaks >= 0) & (peaks < recording.n_samples)]
     model = BeatModel.load(request.models.get("beat"))
     beats = model.label(recording, peaks, dead_stretches(recording), reject=False)
-    return compare(
+    return case.patient, compare(
         case.reference,
         beats["sample"],
         beats[request.label_column],
@@ -86,16 +95,17 @@ def _count_reference_beats(case: Case) -> Tally:
     )
 
 
-def _count_beats(case: Case) -> Tally:
+def _count_beats(case: Case) -> tuple[str, Tally]:
     request = case.request
     wanted, given = (Beats.annotated(a, request.beat_mapping) for a in (case.reference, case.test))
-    return compare_beats(wanted, given, case.reference.fs, start_s=request.start_s)
+    return case.patient, compare_beats(wanted, given, case.reference.fs, start_s=request.start_s)
 
 
-def _pool_beats(request: Request, tallies: Mapping[str, Tally], *, how: str) -> BeatScores:
+def _pool_beats(request: Request, pairs: Mapping[str, Any], *, how: str) -> BeatScores:
+    patients, tallies = _unzip(pairs)
     classes = scored_classes(request.classes, tallies)
     title = f"Beats, {how}" if request.runs_models else f"Beats of the .{request.test} files"
-    return BeatScores(tallies, classes, request.beat_mapping, title, request.start_s)
+    return BeatScores(tallies, classes, request.beat_mapping, title, request.start_s, patients)
 
 
 def _count_runs(case: Case) -> Counter[tuple[str, str]]:
@@ -109,21 +119,68 @@ def _pool_runs(request: Request, counts: Mapping[str, Any]) -> RunScores:
     return RunScores(counts, f"{sizes}\n{method}")
 
 
-def _count_af(case: Case) -> dict[str, float]:
-    wanted, given, flutter = (
-        rhythm_spans(marks, names, case.end) / case.reference.fs
-        for marks, names in ((case.reference, AF), (case.test, AF), (case.reference, FLUTTER))
-    )
-    return compare_episodes(wanted, given, start_s=case.request.start_s, excused=flutter)
+def _count_af(case: Case) -> list[dict[str, float]]:
+    test = rhythm_spans(case.test, AF, case.end) / case.reference.fs
+    compare = partial(compare_af, case.reference, test, case.end, start_s=case.request.start_s)
+    return [compare(), compare(strict=True)]
 
 
-def _count_vf(case: Case) -> dict[str, float]:
-    wanted, given = (vf_spans(a, case.end) / case.reference.fs for a in (case.reference, case.test))
-    return compare_episodes(wanted, given, start_s=case.request.start_s)
+def _count_vf(case: Case) -> list[dict[str, float]]:
+    test = vf_spans(case.test, case.end) / case.reference.fs
+    compare = partial(compare_vf, case.reference, test, case.end, start_s=case.request.start_s)
+    return [compare(strict=True), compare()]
 
 
-def _pool_episodes(request: Request, counts: Mapping[str, Any], *, title: str) -> EpisodeScores:
-    return EpisodeScores(counts, f"{title}\n{scope(len(counts), request.start_s)}")
+def _pool_episodes(
+    request: Request, counts: Mapping[str, Any], *, title: str, variant: tuple[str, str]
+) -> EpisodeScores:
+    first, second = _unzip(counts)
+    key, rule = variant
+    title = f"{title}\n{scope(len(counts), request.start_s)}"
+    return EpisodeScores(first, title, {key: EpisodeScores(second, rule)})
+
+
+def _has_findings(case: Case) -> bool:
+    if _is_annotated(case):
+        return True
+    return case.request.answers is None and strip_rhythms(case.file, case.label) is not None
+
+
+def _test_findings(case: Case, duration_s: float) -> Spans:
+    if case.request.runs_models:
+        return episode_spans(case.analysis.episodes)
+    return annotated_findings(case.test, duration_s)
+
+
+def _count_findings(case: Case) -> tuple[str, FindingCounts]:
+    if _is_annotated(case):
+        duration_s = case.end / case.reference.fs
+        truth = RhythmReference.of_annotations(case.reference, duration_s, database=case.database)
+    else:
+        duration_s = case.recording.duration
+        truth = RhythmReference.of_strip(strip_rhythms(case.file, case.label) or {}, duration_s)
+    test = _test_findings(case, duration_s)
+    return case.patient, compare_findings(truth, test, start_s=case.request.start_s)
+
+
+def _pool_findings(request: Request, pairs: Mapping[str, Any]) -> FindingScores:
+    patients, counts = _unzip(pairs)
+    return FindingScores(counts, patients, f"Findings\n{scope(len(counts), request.start_s)}")
+
+
+def _unzip(pairs: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    return {name: pair[0] for name, pair in pairs.items()}, {n: p[1] for n, p in pairs.items()}
+
+
+def _has_alarm(case: Case) -> bool:
+    alarm = read_alarm(case.file)
+    return case.request.answers is None and alarm is not None and alarm.kind in GRAVE_ALARMS
+
+
+def _count_alarm(case: Case) -> tuple[Alarm, bool]:
+    alarm = read_alarm(case.file)
+    assert alarm is not None
+    return alarm, confirms(alarm, _test_findings(case, case.recording.duration))
 
 
 def _count_label(case: Case) -> tuple[str | None, str]:
@@ -192,16 +249,38 @@ TASKS = {
     "af": Task(
         _has_rhythms,
         _count_af,
-        partial(_pool_episodes, title="Atrial fibrillation (reference flutter is left out)"),
+        partial(
+            _pool_episodes,
+            title="Atrial fibrillation (reference flutter is left out)",
+            variant=("with_flutter", "flutter counted as not AF"),
+        ),
         _RHYTHM_MODELS,
         "reference annotations with rhythm labels (--reference)",
     ),
     "vf": Task(
         _is_annotated,
         _count_vf,
-        partial(_pool_episodes, title="Ventricular flutter and fibrillation"),
+        partial(
+            _pool_episodes,
+            title="Ventricular flutter and fibrillation",
+            variant=("without_vt", "reference VT left out"),
+        ),
         ("vf",),
         "reference annotations (--reference)",
+    ),
+    "findings": Task(
+        _has_findings,
+        _count_findings,
+        _pool_findings,
+        _RHYTHM_MODELS,
+        "reference annotations (--reference), diagnoses or a table of record labels (--labels)",
+    ),
+    "alarms": Task(
+        _has_alarm,
+        _count_alarm,
+        lambda request, outcomes: AlarmScores(outcomes),
+        _RHYTHM_MODELS,
+        "asystole, VT or VF alarms in the headers, as in cinc2015",
     ),
     "records": Task(
         _has_label,

@@ -45,9 +45,14 @@ def evaluate(cli, tmp_path):
 def test_a_perfect_file_is_perfect_in_every_score_and_all_forms_are_saved(evaluate, data):
     result = evaluate(data, "--test", "tst")
     gross = result.gross
-    assert (result.status, list(gross)) == (0, ["beats", "runs", "af", "vf"])
+    assert (result.status, list(gross)) == (0, ["beats", "runs", "af", "vf", "findings"])
     assert gross["beats"]["accuracy"] == gross["runs"]["V long"]["se"] == 1
     assert gross["af"]["duration_se"] == gross["vf"]["duration_ppv"] == 1
+    for kind in ("vf", "vt"):
+        assert (
+            gross["findings"][kind]["patient_se"],
+            gross["findings"][kind]["false_per_24h"],
+        ) == (1, 0)
     assert "2 records from 0 s, de-chazal mapping" in result.out
     saved = {path.name for path in (data.parent / "scores").iterdir()}
     assert saved == {"scores.json", "scores.txt", "beats.png"}

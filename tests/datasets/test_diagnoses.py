@@ -5,6 +5,7 @@ from scipy.io import savemat
 from beatclf.datasets.diagnoses import diagnosed, diagnosis, read_in_mv
 from beatclf.datasets.simulate import TWELVE_LEADS, simulate
 from beatclf.errors import BeatclfError
+from beatclf.labels import DIAGNOSES
 from beatclf.rhythm.examination import is_resting
 
 
@@ -28,6 +29,10 @@ def header(folder, name, *comments):
         ("# Dx: 164884008,429622005", {"PVC", "STD"}, set()),
         ("#Dx: 426177001", {"normal"}, set()),
         ("#Dx: 164890007", set(), {"AF", "normal"}),
+        ("#Dx: 10370003", set(), set(DIAGNOSES)),
+        ("#Dx: 164896001", set(), set(DIAGNOSES)),
+        ("#Dx: 6374002", set(), {"LBBB", "RBBB", "normal"}),
+        ("#Dx: 54016002,251170000", set(), {"I-AVB", "PAC", "normal"}),
         ("#<diagnoses>:\n#Rhythm: Sinus rhythm.\n#I degree AV block. ", {"I-AVB"}, set()),
         (
             "#<diagnoses>:\n#Rhythm: Sinus rhythm.\n#III degree AV-block.",

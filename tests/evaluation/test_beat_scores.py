@@ -78,3 +78,16 @@ def test_text_json_and_plot_are_given_even_for_no_beats(tmp_path):
     )
     scores.plot(tmp_path / "s.png")
     assert (tmp_path / "s.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_false_beats_per_thousand_and_the_median_patient():
+    def record(found, false):
+        return Counter(
+            {("N", "N"): 980, ("S", "S"): found, ("S", "N"): 10 - found, ("N", "S"): false}
+        )
+
+    records = {"a1": record(10, 10), "a2": record(0, 10), "b": record(10, 0), "c": record(0, 0)}
+    records["healthy"] = Counter({("N", "N"): 1020})
+    scores = BeatScores(records, patients={"a1": "a", "a2": "a"})
+    assert scores.gross["classes"]["S"]["false_per_1000"] == 4
+    assert scores.median_patient["S"] == {"patients": 3, "f1": 0.4}

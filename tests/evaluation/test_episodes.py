@@ -7,7 +7,9 @@ from beatclf.datasets.databases import records
 from beatclf.evaluation.episodes import (
     AF,
     EpisodeScores,
+    compare_af,
     compare_episodes,
+    compare_vf,
     rhythm_spans,
     vf_spans,
 )
@@ -48,6 +50,20 @@ def test_the_learning_period_cuts_episodes_short():
 def test_excused_time_is_neither_right_nor_wrong():
     counts = compare_episodes([(0, 10)], [(0, 15), (22, 28), (50, 60)], excused=[(10, 30)])
     assert (counts["test_episodes"], counts["true_episodes"], counts["test_s"]) == (2, 1, 20)
+
+
+def test_an_episode_that_only_touches_excused_time_is_false():
+    counts = compare_episodes([], [(0, 280)], excused=[(100, 102)])
+    assert (counts["test_episodes"], counts["test_s"]) == (1, 278)
+
+
+@pytest.mark.parametrize(
+    ("compare", "wanted", "other"), [(compare_af, "(AFIB", "(AFL"), (compare_vf, "(VF", "(VT")]
+)
+def test_the_kindred_rhythm_is_left_out_unless_the_rule_is_strict(compare, wanted, other):
+    reference = marks((0, wanted), (1000, other), (3000, "(N"))
+    assert compare(reference, [(0, 40)], 5000)["test_s"] == 20
+    assert compare(reference, [(0, 40)], 5000, strict=True)["test_s"] == 40
 
 
 spans = st.lists(st.tuples(st.integers(0, 60), st.integers(0, 60)), max_size=6)
