@@ -10,7 +10,6 @@ from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.beats.views import LeadView, view_lead
 from beatclf.beats.windows import intervals
 from beatclf.recording import Recording
-from beatclf.signal.filters import WORKING_RATE, condition, first_index
 from beatclf.signal.leads import standard_name
 
 BLOCK_S = 1800.0
@@ -58,12 +57,11 @@ def _views(
     """Look at leads in order of preference, until enough of them are good."""
     fs, margin = recording.fs, round(_FILTER_MARGIN_S * recording.fs)
     start = max(int(samples[0]) - margin, 0)
-    positions = samples * (WORKING_RATE / fs) - first_index(start, fs, WORKING_RATE)
     views: dict[int, LeadView] = {}
     grades: dict[int, float] = {}
     for lead in _by_preference(recording.leads):
         signal = recording.select([lead]).span(start, samples[-1] + margin)
-        view = view_lead(condition(signal, fs, offset=start)[0], positions, rr)
+        view = view_lead(signal, fs, samples, rr, offset=start)
         if view is not None:
             views[lead], grades[lead] = view, _grade(view, len(samples))
         if sum(grade == 1 for grade in grades.values()) == max_leads:

@@ -8,8 +8,15 @@ import numpy as np
 from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.beats import families
 from beatclf.beats.families import unit
+from beatclf.beats.spikes import measure_spikes, raw_bends
 from beatclf.beats.windows import centre, cut
-from beatclf.signal.filters import WORKING_RATE, moving_mean, moving_quantile
+from beatclf.signal.filters import (
+    WORKING_RATE,
+    condition,
+    first_index,
+    moving_mean,
+    moving_quantile,
+)
 
 BEFORE_S, AFTER_S = 0.40, 0.56
 BEFORE, AFTER = round(BEFORE_S * WORKING_RATE), round(AFTER_S * WORKING_RATE)
@@ -65,6 +72,7 @@ class LeadView:
     dominant: int
     sign: float  # -1 if the lead was turned over
     midway: FloatArray  # where the P wave of a dropped beat would be, in the terms of `p_waves`
+    bends: FloatArray  # of the raw samples around each QRS, on the scale of the windows
 
     @cached_property
     def templates(self) -> FloatArray:
@@ -97,7 +105,7 @@ class LeadView:
 
     @cached_property
     def trust(self) -> FloatArray:
-        """How much say the lead should have about each beat: more where its beats repeat well."""
+        """The lead's weight in each beat's label: higher where its beats repeat well."""
         centres = unit(families.means(self.shapes, self.family))
         alone = np.bincount(self.family)[self.family] < 3
         misfit = np.where(alone, 0.2, 1 - np.einsum("ij,ij->i", self.shapes, centres[self.family]))
@@ -107,6 +115,11 @@ class LeadView:
     def p_waves(self) -> FloatArray:
         """The stretch before each QRS, less the previous T wave, as a few smooth terms."""
         return _p_waves(self)
+
+    @cached_property
+    def sinus_p_wave(self) -> FloatArray:
+        """The P wave of the typical beats."""
+        return np.median(self.p_waves[self.typical], axis=0)
 
     @cached_property
     def local_p_waves(self) -> FloatArray:
@@ -122,14 +135,30 @@ class LeadView:
             repeats[by - 1, by:] = np.einsum("ij,ij->i", shapes[by:], shapes[:-by])
         return moving_quantile(np.fmax(*repeats), 10, 0.5)
 
+    @cached_property
+    def spikes(self) -> dict[str, FloatArray]:
+        """The measures of each beat's likeliest pacing spike."""
+        return measure_spikes(self.bends, self.windows, BEFORE)
+
+    @cached_property
+    def family_spikes(self) -> dict[str, FloatArray]:
+        """The same for each family's mean beat."""
+        return measure_spikes(families.means(self.bends, self.family), self.templates, BEFORE)
+
     def usual(self, values: FloatArray, half: int) -> FloatArray:
         """Return, at each beat, the median of `values` over the nearest typical beats."""
         return _follow(values, self.typical, half)
 
 
-def view_lead(lead: FloatArray, positions: FloatArray, rr: FloatArray) -> LeadView | None:
-    """Look at the beats at `positions` of a conditioned lead. None if it shows none of them."""
-    positions = centre(lead, positions, _CENTRE_REACH)
+def view_lead(
+    raw: FloatArray, fs: float, samples: IntArray, rr: FloatArray, *, offset: int = 0
+) -> LeadView | None:
+    """Measure the beats at `samples` on one lead. None if it shows none of them.
+
+    `raw` is a (samples, 1) stretch of the lead that starts at sample `offset` of its recording.
+    """
+    lead, origin = condition(raw, fs, offset=offset)[0], first_index(offset, fs, WORKING_RATE)
+    positions = centre(lead, samples * (WORKING_RATE / fs) - origin, _CENTRE_REACH)
     windows = cut(lead, positions, BEFORE, AFTER)
     size = rms(np.diff(windows[:, QRS]))
     beats = np.flatnonzero(size > np.maximum(1e-3 * np.quantile(size, 0.9), 1e-12))
@@ -152,7 +181,10 @@ def view_lead(lead: FloatArray, positions: FloatArray, rr: FloatArray) -> LeadVi
     windows *= gain
     halfway = positions - np.nan_to_num(rr) * (WORKING_RATE / 2)
     midway = gain * (cut(lead, halfway, BEFORE - _P.start, _P.stop - BEFORE) @ _smooth_basis())
-    return LeadView(beats, rr, next_rr, local_rr, windows, family, dominant, sign, midway)
+    bends = np.abs(gain) * raw_bends(
+        raw[:, 0], fs, (positions + origin) * fs / WORKING_RATE - offset
+    )
+    return LeadView(beats, rr, next_rr, local_rr, windows, family, dominant, sign, midway, bends)
 
 
 def _shapes(windows: FloatArray) -> FloatArray:

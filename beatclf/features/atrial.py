@@ -12,7 +12,7 @@ def atrial_features(view: LeadView) -> Columns:
     """Compare each P wave with the sinus one, with its neighbours' and with the early beats'."""
     waves = view.p_waves
     shapes, size = unit(waves), rms(waves)
-    sinus = np.median(waves[view.typical], axis=0)
+    sinus = view.sinus_p_wave
     match = shapes @ unit(sinus)
     mismatch = unlikeness(match)
     error = np.log(rms(waves - sinus) + 1e-3)

@@ -13,11 +13,14 @@ from beatclf.features.atrial import atrial_features
 from beatclf.features.columns import Columns
 from beatclf.features.gmm import gmm_features
 from beatclf.features.hos import hos_features
+from beatclf.features.pacing import spike_features
 from beatclf.features.published import hrv_features, two_rr_features
 from beatclf.features.rr import rr_features
 from beatclf.features.run import run_features
 from beatclf.features.shape import family_features, shape_features
+from beatclf.features.sinus import sinus_features
 from beatclf.features.tsfresh import tsfresh_features
+from beatclf.features.ventricular import ventricular_features
 from beatclf.features.window import image_features, window_features
 
 FAMILIES: dict[str, Callable[[LeadView], Columns]] = {
@@ -28,6 +31,9 @@ FAMILIES: dict[str, Callable[[LeadView], Columns]] = {
     "family": family_features,
     "p-wave": atrial_features,
     "run": run_features,
+    "sinus": sinus_features,
+    "ventricular": ventricular_features,
+    "spike": spike_features,
     "two-rr": two_rr_features,
     "hrv": hrv_features,
     "window": window_features,
