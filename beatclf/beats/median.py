@@ -104,16 +104,16 @@ def _dominant(windows: FloatArray, rr: FloatArray) -> BoolArray:
     slopes = _slopes(windows)
     flat, shown = slopes.reshape(len(slopes), -1), np.asarray(slopes.any(axis=-1), np.float32)
     shared = shown @ shown.T
-    likeness = flat @ flat.T / np.maximum(shared, 1)
+    similarity = flat @ flat.T / np.maximum(shared, 1)
     # The noisier the beats, the less alike they need to be.
-    nearest = np.median(np.sort(likeness, axis=1)[:, -min(3, len(rr))])
+    nearest = np.median(np.sort(similarity, axis=1)[:, -min(3, len(rr))])
     least = float(np.clip(0.85 - 1.5 * (1 - nearest), 0.5, 0.85))
     timely = np.clip((np.nan_to_num(rr / median(rr), nan=0.9) - 0.75) / 0.25, 0.1, 1)
     sharpness = np.sqrt((np.diff(slopes) ** 2).sum(axis=(1, 2)) / np.maximum(shown.sum(axis=1), 1))
-    votes = np.clip((likeness - least) / (1 - least) * 2, 0, 1) @ (timely * sharpness)
+    votes = np.clip((similarity - least) / (1 - least) * 2, 0, 1) @ (timely * sharpness)
     best = np.argmax(votes)
     # Where leads were recorded in turn, beats that share none cannot be told apart.
-    return (likeness[best] > least) | ((shared[best] == 0) & shown.any(axis=1))
+    return (similarity[best] > least) | ((shared[best] == 0) & shown.any(axis=1))
 
 
 def _lags(windows: FloatArray, template: FloatArray) -> FloatArray:

@@ -10,7 +10,8 @@ from beatclf._utils.arrays import FloatArray
 from beatclf._utils.intervals import lengths
 from beatclf.beats.measurements import Measurements
 from beatclf.models.twelve_lead import TwelveLeadModel
-from beatclf.models.twelve_lead.features import observe
+from beatclf.models.twelve_lead.criteria import MAX_MISSING_LEADS
+from beatclf.models.twelve_lead.features import extract_features
 from beatclf.models.waves.measuring import WHOLE_S, measure, stack_record
 from beatclf.recording import Recording
 from beatclf.rhythm.rate import labels_of
@@ -19,14 +20,15 @@ from beatclf.signal.leads import STANDARD_LEADS, standard_name
 
 _CHEST = frozenset(STANDARD_LEADS[6:])
 _LIMBS = frozenset(STANDARD_LEADS[:6])
-# The 12-lead model judges a strip as a whole, so it leaves alone AF that starts or ends in one.
+# The 12-lead model scores a strip as a whole, so it leaves alone AF that starts or ends in one.
 MIN_PAROXYSMAL_S, MAX_PAROXYSMAL_SHARE = 30.0, 0.7
-MAX_MISSING_LEADS = 6
+# The share of the power of III, aVR, aVL and aVF that I and II may leave unexplained.
+MAX_LIMB_MISFIT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Examination:
-    """The median beat's measurements, and the 12-lead model's scores for what it can judge here.
+    """The median beat's measurements, and the 12-lead model's scores for what it can tell here.
 
     `beat_scores` has each beat's PAC and PVC scores, for a resting 12-lead strip.
     """
@@ -37,7 +39,7 @@ class Examination:
 
 
 def is_resting(recording: Recording) -> bool:
-    """Say whether this is a strip with leads enough for the 12-lead model to judge its rhythm."""
+    """Say whether this is a strip with leads enough for the 12-lead model to tell its rhythm."""
     if recording.duration > WHOLE_S:
         return False
     names = set(map(standard_name, with_standard_names(recording).leads))
@@ -50,7 +52,7 @@ def with_standard_names(recording: Recording) -> Recording:
         return recording
     limbs = np.nan_to_num(np.diff(recording.span(0, round(10 * recording.fs))[:, :6], axis=0))
     misfit = limbs[:, 2:] - limbs[:, :2] @ [[-1, -0.5, 1, -0.5], [1, -0.5, -0.5, 1]]
-    usual = np.sum(misfit**2) < 0.05 * np.sum(limbs[:, 2:] ** 2)
+    usual = np.sum(misfit**2) < MAX_LIMB_MISFIT * np.sum(limbs[:, 2:] ** 2)
     return replace(recording, leads=STANDARD_LEADS) if usual else recording
 
 
@@ -72,7 +74,7 @@ def examine(
 
     resting &= not is_paced(beats) and len(measured.median.missing) <= MAX_MISSING_LEADS
     family = classifier.manifest["family"]
-    features = observe(recording, beats, stack, measured, whole=resting, family=family)
+    features = extract_features(recording, beats, stack, measured, whole=resting, family=family)
     record_scores, beat_scores = classifier.score(features)
     scores = record_scores.iloc[0].dropna()
     if not resting:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from beatclf._utils.intervals import lengths, of_kind
+from beatclf.models.twelve_lead.conditions import CONDITIONS
 from beatclf.rhythm.kinds import KINDS
 from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.rules import Rules
@@ -30,11 +31,11 @@ FINDINGS = {
     },
     "PVC": FindingKind("Premature ventricular beats"),
     "PAC": FindingKind("Premature supraventricular beats"),
-    "I-AVB": FindingKind("First-degree AV block", 15),
-    "LBBB": FindingKind("Left bundle branch block", 30),
-    "RBBB": FindingKind("Right bundle branch block", 25),
-    "STD": FindingKind("ST depression", 20),
-    "STE": FindingKind("ST elevation", 70),
+    **{
+        code: FindingKind(row.title, row.headline_weight)
+        for code, row in CONDITIONS.items()
+        if row.assess
+    },
     "ATYPICAL": FindingKind("Unlike a normal strip, for no named reason"),
 }
 

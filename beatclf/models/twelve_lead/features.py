@@ -29,10 +29,10 @@ class Observations:
     beats: pd.DataFrame
 
     @classmethod
-    def joined(cls, each: Mapping[int, "Observations"]) -> "Observations":
+    def joined(cls, parts: Mapping[int, "Observations"]) -> "Observations":
         """Join the observations of single recordings, under these numbers."""
-        records = pd.DataFrame([one.records.iloc[0] for one in each.values()], index=list(each))
-        beats = [one.beats.assign(record=number) for number, one in each.items()]
+        records = pd.DataFrame([part.records.iloc[0] for part in parts.values()], index=list(parts))
+        beats = [part.beats.assign(record=number) for number, part in parts.items()]
         return cls(records, pd.concat(beats, ignore_index=True))
 
     def of(self, wanted: BoolArray) -> "Observations":
@@ -42,7 +42,7 @@ class Observations:
         )
 
 
-def observe(
+def extract_features(
     recording: Recording,
     beats: pd.DataFrame,
     stack: Stack,
@@ -98,3 +98,5 @@ FAMILIES: dict[str, Callable[[Recording, pd.DataFrame], Row]] = {
     "clinical": lambda recording, beats: {},
     "assaraf": _assaraf,
 }
+
+observe = extract_features

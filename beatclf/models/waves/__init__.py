@@ -31,7 +31,26 @@ def delineate(signal: ArrayLike, fs: float, *, peaks: ArrayLike | None = None) -
 
     The columns are sample numbers, missing where there is no wave: `sample` (the R peak), then
     `p_on`, `p_peak`, `p_off`, and the same for `qrs` and `t`. Several leads give the boundaries
-    that hold across them. Without `peaks`, the beats are those that `detect` finds.
+    that hold across them.
+
+    Parameters
+    ----------
+    signal : array, 1-D or (samples, leads)
+        The ECG, in any unit and of either sign. Missing samples are NaN.
+    fs : float
+        The sampling rate in Hz.
+    peaks : array of int, optional
+        The sample number of each beat, in rising order. The default is those that `detect` finds.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each beat, of nullable integers.
+
+    Examples
+    --------
+    >>> waves = beatclf.delineate(signal, fs=500)
+    >>> pr_ms = (waves["qrs_on"] - waves["p_on"]) * 1000 / 500
     """
     recording = Recording.from_array(signal, fs)
     if peaks is None:
@@ -85,21 +104,21 @@ class WaveModel:
             first, start, stop, last = np.searchsorted(peaks, edges)
             traces = Traces(span.signal, recording.fs, offset=span.offset)
             if start < stop and traces.leads.size:
-                found = self._mark_beats(traces, traces.centres(peaks[first:last] * step))
-                marks[start:stop] = found[start - first : stop - first] / step
+                span_marks = self._mark_beats(traces, traces.centres(peaks[first:last] * step))
+                marks[start:stop] = span_marks[start - first : stop - first] / step
         return marks
 
     def locate(
-        self, own: FloatArray, shared: FloatArray, neighbours: FloatArray, usable: BoolArray
+        self, windows: FloatArray, shared: FloatArray, neighbours: FloatArray, usable: BoolArray
     ) -> tuple[FloatArray, BoolArray]:
         """Return the marks in (beats, leads, time) windows as OFFSETS, and which waves exist."""
-        shares = (usable / np.maximum(usable.sum(axis=1, keepdims=True), 1)).astype(np.float32)
+        weights = (usable / np.maximum(usable.sum(axis=1, keepdims=True), 1)).astype(np.float32)
         offsets = np.empty((*usable.shape, len(MARKS)))
         present = np.empty((*usable.shape, len(WAVES)), bool)
         step = max(_BATCH // usable.shape[1], 1)
-        for batch in (slice(k, k + step) for k in range(0, len(own), step)):
-            inputs = delineation.network_inputs(own[batch], shared[batch], neighbours[batch])
-            places, presence = forward(self._layer, rectify, inputs, shares[batch])
+        for batch in (slice(k, k + step) for k in range(0, len(windows), step)):
+            inputs = delineation.network_inputs(windows[batch], shared[batch], neighbours[batch])
+            places, presence = forward(self._layer, rectify, inputs, weights[batch])
             offsets[batch], present[batch] = delineation.decode(places), presence > 0
         return offsets, present & usable[..., None]
 

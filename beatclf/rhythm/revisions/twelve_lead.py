@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from beatclf._utils.intervals import NONE
-from beatclf.models.twelve_lead import PRESENT
+from beatclf.models.twelve_lead.criteria import PRESENT
 from beatclf.rhythm.evidence import Evidence
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.rate import labels_of
