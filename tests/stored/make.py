@@ -17,7 +17,7 @@ import numpy as np
 import beatclf
 from beatclf.cli.main import app
 from beatclf.datasets.simulate import TWELVE_LEADS, simulate
-from beatclf.models.twelve_lead.features import observe
+from beatclf.models.twelve_lead.features import extract_features
 from beatclf.models.waves import WaveModel
 from beatclf.models.waves.measuring import measure, stack_record
 from beatclf.models.waves.network import LAYERS
@@ -101,7 +101,7 @@ def write_inputs() -> None:
     result = beatclf.analyze("resting.hea")
     stack = stack_record(result.recording, result.beats, np.empty((0, 2)))
     measured = measure(result.recording, stack)
-    seen = observe(result.recording, result.beats, stack, measured, whole=True)
+    seen = extract_features(result.recording, result.beats, stack, measured, whole=True)
     seen.records.to_csv("resting.record.csv", index=False)
     seen.beats.to_csv("resting.beats.csv", index=False)
 

@@ -16,7 +16,16 @@ from beatclf.models.file import ModelFile
 from tests.stored.replay import Replay
 
 RELEASES = sorted(Path(__file__).parent.glob("[0-9]*"))
-MODELS = [path for release in RELEASES for path in sorted(release.glob("models/*.model"))]
+# A release's small models, and the models that it shipped, each beside what it predicted then.
+MODELS = [
+    pytest.param(release, path, home / "predictions.npz", id=f"{release.name}-{group}-{path.stem}")
+    for release in RELEASES
+    for group, home, pattern in (
+        ("small", release, "models/*.model"),
+        ("shipped", release.parent / "shipped" / release.name, "*.model"),
+    )
+    for path in sorted(home.glob(pattern))
+]
 NEWER = "format 99 is newer than this beatclf reads"
 
 
@@ -51,10 +60,9 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-@pytest.mark.parametrize("path", MODELS, ids=lambda path: f"{path.parents[1].name}-{path.stem}")
-def test_a_model_predicts_as_it_did_and_analyze_takes_it(path):
-    release = path.parents[1]
-    with np.load(release / "predictions.npz") as expected:
+@pytest.mark.parametrize(("release", "path", "predictions"), MODELS)
+def test_a_model_predicts_as_it_did_and_analyze_takes_it(release, path, predictions):
+    with np.load(predictions) as expected:
         now = Replay(release).predictions(path)
         np.testing.assert_allclose(now, expected[path.stem], atol=2e-3)
     if (kind := ModelFile.load(path).kind) != "waves":
