@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from beatclf.models.waves import delineate
     from beatclf.recording import Recording
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Analysis",
     "BeatclfError",
