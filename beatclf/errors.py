@@ -2,12 +2,17 @@
 
 import difflib
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 from types import ModuleType
 from typing import TypeVar
 
 T = TypeVar("T")
+R = TypeVar("R")
+
+_on_command_line = False
 
 
 class BeatclfError(ValueError):
@@ -24,6 +29,44 @@ class BeatclfWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, BeatclfWarning, stacklevel=3)
+
+
+def option(name: str, value: object = None) -> str:
+    """Spell the argument `name` as the caller would type it, for use in a message.
+
+    `option("fs")` is `fs=` in Python and `--fs` on the command line, and `option("unit", "mV")`
+    is `unit='mV'` or `--unit mV`. A flag has no `_s`: `start_s` is `--start`.
+    """
+    if not _on_command_line:
+        return f"{name}=" if value is None else f"{name}={value!r}"
+    flag = "--" + name.removesuffix("_s").replace("_", "-")
+    return flag if value is None else f"{flag} {value}"
+
+
+def in_callers_terms(*, python: str, command_line: str) -> str:
+    """Return the wording that suits the caller, where more differs than an option's spelling."""
+    return command_line if _on_command_line else python
+
+
+@contextmanager
+def command_line_terms(wanted: bool = True) -> Iterator[None]:
+    """Word the messages raised in this block for the command line."""
+    global _on_command_line
+    before, _on_command_line = _on_command_line, wanted
+    try:
+        yield
+    finally:
+        _on_command_line = before
+
+
+def keeping_terms(work: Callable[[T], R]) -> Callable[[T], R]:
+    """Wrap `work` so that a worker process words its messages as this process does."""
+    return partial(_call_in_terms, _on_command_line, work)
+
+
+def _call_in_terms(command_line: bool, work: Callable[[T], R], item: T) -> R:
+    with command_line_terms(command_line):
+        return work(item)
 
 
 def check_choice(what: str, name: str, choices: Collection[str]) -> None:
@@ -51,11 +94,14 @@ def check_version(path: object, what: str, version: object, newest: int) -> None
 
 
 def require(module: str, *, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say in one line what to install."""
+    """Import an optional dependency, or say in one line what to install.
+
+    Each extra is one package, which pip knows by the name of its module.
+    """
     try:
         return import_module(module)
     except ImportError:
         raise BeatclfError(
-            f"{purpose} needs the {extra!r} extra. "
-            f"In a clone of beatclf, run: pip install '.[{extra}]'"
+            f"{purpose} needs the {extra!r} extra. Run: pip install {module.partition('.')[0]} "
+            f"or, in a clone of beatclf: pip install '.[{extra}]'"
         ) from None

@@ -1,21 +1,19 @@
 """The `analyze` command."""
 
-import sys
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TextIO
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from beatclf.cli.options import Detector, Fs, Jobs, Leads
+from beatclf.cli.options import Detector, Fs, Jobs, Leads, Output
+from beatclf.cli.terminal import print_error, print_note, print_result, print_warning
 from beatclf.labels import AAMI
 from beatclf.plots.words import lead_words, length
 
 if TYPE_CHECKING:
     from beatclf.cohort.job import Outcome
-
-Output = Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")]
 
 
 def analyze(
@@ -61,16 +59,16 @@ def analyze(
             on_outcome=print_outcome,
         )
     except KeyboardInterrupt:
-        _say("Interrupted. Run the same command again to resume.", sys.stderr)
+        print_note("Interrupted. Run the same command again to resume.")
         raise typer.Exit(130) from None
     conclude(outcomes, output)
 
 
 def print_outcome(outcome: "Outcome") -> None:
     for warning in outcome.warnings:
-        _say(f"warning: {warning}", sys.stderr)
+        print_warning(warning)
     if outcome.error:
-        _say(f"error: {outcome.error}", sys.stderr)
+        print_error(outcome.error)
         return
     row = outcome.figures
     classes = ", ".join(f"{label} {row[label]:,}" for label in AAMI if row[label])
@@ -81,30 +79,24 @@ def print_outcome(outcome: "Outcome") -> None:
         f"{row['beats']:,} beat{'s' * (row['beats'] > 1)} ({classes})" if classes else "no beats",
         f"{row['mean_bpm']:.0f} bpm" if row["mean_bpm"] else "",
     ]
-    _say(f"{outcome.name}: {'; '.join(filter(None, facts))}", sys.stdout)
+    print_result(f"{outcome.name}: {'; '.join(filter(None, facts))}")
 
 
 def conclude(outcomes: Sequence["Outcome"], folder: Path) -> None:
     """Say where the results are, and exit with 1 if a record failed."""
+    from beatclf.cohort.table import FOLDER_TABLE
+
     failed = sum(bool(outcome.error) for outcome in outcomes)
     if resumed := sum(outcome.resumed for outcome in outcomes):
         kept = f"{resumed:,} of {len(outcomes):,}"
-        _say(f"Already finished, and not analysed again: {kept}. See --redo.", sys.stderr)
+        print_note(f"Already finished, and not analysed again: {kept}. See --redo.")
     if len(outcomes) > 1:
         labels = Counter(outcome.figures.get("label", "failed") for outcome in outcomes)
         counts = ", ".join(f"{count:,} {label}" for label, count in labels.most_common())
-        _say(f"{len(outcomes):,} records: {counts}. See {folder / 'summary.csv'}", sys.stdout)
+        print_result(f"{len(outcomes):,} records: {counts}. See {folder / 'summary.csv'}")
     elif not failed:
-        _say(f"Report: {folder / outcomes[0].name}.html", sys.stdout)
+        print_result(f"Report: {folder / outcomes[0].name}.html")
+    if (folder / FOLDER_TABLE).exists():
+        print_note(f"The records of earlier runs are listed too in {folder / FOLDER_TABLE}")
     if failed:
         raise typer.Exit(1)
-
-
-def _say(line: str, stream: TextIO) -> None:
-    """Print past the progress bar, with nothing from a file's name or header taken as control."""
-    from tqdm import tqdm
-
-    line = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in line)
-    encoding = stream.encoding or "utf-8"
-    tqdm.write(line.encode(encoding, "backslashreplace").decode(encoding), stream, nolock=True)
-    stream.flush()

@@ -3,7 +3,8 @@
 from collections import Counter
 from pathlib import Path
 
-from beatclf.cli.analyze import Output, conclude, print_outcome
+from beatclf.cli.analyze import conclude, print_outcome
+from beatclf.cli.options import Output
 from beatclf.errors import BeatclfError
 from beatclf.labels import AAMI
 

@@ -12,11 +12,15 @@ import typer
 
 from beatclf import __version__
 from beatclf._utils import progress
-from beatclf.errors import BeatclfError, BeatclfWarning, UsageError
+from beatclf.cli.terminal import print_error, print_warning, tolerate_any_text
+from beatclf.errors import BeatclfError, BeatclfWarning, UsageError, command_line_terms
 from beatclf.labels import DISCLAIMER
 
 # Each is the function of that name in the module of that name.
-COMMANDS = ("analyze", "demo", "info", "segment", "train", "evaluate", "run", "export", "fetch")
+COMMANDS = (
+    *("analyze", "review", "hrv", "demo", "info", "segment"),
+    *("train", "evaluate", "run", "export", "fetch"),
+)
 
 app = typer.Typer(
     help=f"Find and label the beats and rhythms of an ECG.\n\n{DISCLAIMER}",
@@ -50,7 +54,7 @@ def _options(
 
 
 def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    print_warning(message)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -61,11 +65,12 @@ def main(arguments: list[str] | None = None) -> None:
         gc.set_threshold(100_000, 20, 100)
         atexit.register(gc.freeze)
     progress.announce_compiling = True
-    with warnings.catch_warnings():
+    tolerate_any_text()
+    with warnings.catch_warnings(), command_line_terms():
         warnings.simplefilter("default", BeatclfWarning)
         warnings.showwarning = _print_warning
         try:
             app(arguments, prog_name="beatclf")
         except BeatclfError as error:
-            print(f"error: {error}", file=sys.stderr)
+            print_error(error)
             sys.exit(2 if isinstance(error, UsageError) else 1)

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,12 +12,19 @@ def _not_zero(jobs: int) -> int:
     return jobs
 
 
+Output = Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")]
 Jobs = Annotated[
     int,
     typer.Option("--jobs", "-j", callback=_not_zero, help="Processes to use; -1 is one per core."),
 ]
 Fs = Annotated[
     float | None, typer.Option("--fs", help="The sampling rate in Hz, where the file has none.")
+]
+DefaultFs = Annotated[
+    float | None,
+    typer.Option(
+        "--default-fs", help="A rate in Hz for only those files with no rate and no time column."
+    ),
 ]
 Leads = Annotated[
     list[str] | None,

@@ -13,6 +13,7 @@ from beatclf.io.writers.tables import write_rows
 from beatclf.labels import AAMI
 
 NAME = "summary.csv"
+FOLDER_TABLE = "all-records.csv"
 FORMAT_VERSION = 1
 COLUMNS = (
     *("name", "status", "label", "findings", "duration_s", "fs", "leads", "analysable_percent"),

@@ -9,7 +9,7 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 from beatclf._utils.interrupts import start_shielded
-from beatclf.errors import BeatclfError, UsageError, require, warn
+from beatclf.errors import BeatclfError, UsageError, keeping_terms, require, warn
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -28,7 +28,7 @@ def run_locally(
     from joblib import Parallel, delayed, effective_n_jobs
 
     jobs = min(effective_n_jobs(jobs), len(tasks))
-    numbered = delayed(partial(_numbered, work, os.getpid()))
+    numbered = delayed(partial(_numbered, keeping_terms(work), os.getpid()))
     left = dict(enumerate(tasks))
 
     def attempt(numbers: Sequence[int]) -> Generator[R, None, None]:
@@ -75,6 +75,7 @@ def run_on_dask(
 ) -> Generator[R, None, None]:
     """Do as `run_locally` does, on the workers of the Dask scheduler at `address`."""
     distributed = require("distributed", extra="dask", purpose="--scheduler")
+    work = keeping_terms(work)
     with connect(distributed, address) as client:
         if not any(client.nthreads().values()):
             warn(f"{address}: the scheduler has no workers yet. Waiting for one.")

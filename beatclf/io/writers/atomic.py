@@ -1,11 +1,15 @@
 """Writing a file so that it is either whole or absent."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from beatclf.errors import BeatclfError
+
+# One writer may hand its scratch path to another, which puts a second prefix before it.
+_SCRATCH = re.compile(r"(?:\.partial-\d+-)+(.+)", re.DOTALL)
 
 
 @contextmanager
@@ -17,7 +21,17 @@ def replacing(path: Path) -> Iterator[Path]:
         yield scratch
         scratch.replace(path)
     except OSError as error:
-        raise BeatclfError(f"{path}: cannot be written: {error.strerror or error}.") from None
+        raise unwritable(path, error) from None
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def scratch_files(folder: Path) -> dict[Path, str]:
+    """Return the scratch files in `folder`, each with the name that it was to get."""
+    matches = ((path, _SCRATCH.fullmatch(path.name)) for path in folder.glob(".partial-*"))
+    return {path: match[1] for path, match in matches if match}
+
+
+def unwritable(path: Path, error: OSError) -> BeatclfError:
+    return BeatclfError(f"{path}: cannot be written: {error.strerror or error}.")
