@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from beatclf.errors import BeatclfError, UsageError, choose
+from beatclf.errors import BeatclfError, UsageError, check_choice, choose
 
 # de Chazal's split of mitdb, which leaves out the paced records.
 # fmt: off
@@ -142,19 +142,22 @@ def records(
 ) -> list[Path]:
     """Return the WFDB records of a database or folder, as paths without an extension.
 
-    `split` keeps one of mitdb's SPLITS, and `annotator` the records with such an annotation file.
+    "mitdb:DS2" or `split` keeps one of mitdb's SPLITS, and "mitdb/208" one record. `annotator`
+    keeps the records with such an annotation file.
     """
-    folder = locate(database)
-    found = _listed(folder)
+    database, split = parse_split(database, split)
+    record = None if Path(database).is_dir() else named_record(database)
+    folder = record.parent if record else locate(database)
+    listed = [record] if record else _listed(folder)
     if annotator is not None:
-        found = [record for record in found if beside(record, annotator).is_file()]
-    if not found:
+        listed = [record for record in listed if beside(record, annotator).is_file()]
+    if not listed:
         needs = f" with .{annotator} annotations" if annotator else ""
         raise BeatclfError(f"{folder}: holds no WFDB record (NAME.hea){needs}.")
     if split is None:
-        return found
+        return listed
     wanted = choose("split", split, SPLITS)
-    kept = [record for record in found if record.name in wanted]
+    kept = [record for record in listed if record.name in wanted]
     absent = sorted(set(wanted) - {record.name for record in kept})
     if absent:
         raise UsageError(
@@ -162,6 +165,34 @@ def records(
             f"records, such as {absent[0]}, are not here."
         )
     return kept
+
+
+def parse_split(source: str | Path, split: str | None = None) -> tuple[str | Path, str | None]:
+    """Return the database or folder, and the split, of a source such as "mitdb:DS2"."""
+    database, _, name = str(source).rpartition(":")
+    if not database or os.path.lexists(source) or not (name in SPLITS or database in DATABASES):
+        return source, split
+    check_choice("split", name, SPLITS)
+    if split not in (None, name):
+        raise UsageError(f"{source}: names a split already, so {split} cannot be chosen too.")
+    return database, name
+
+
+def named_record(source: str | Path) -> Path | None:
+    """Return the bare record that a name such as "mitdb/208" stands for, in any subfolder."""
+    database, *rest = Path(source).parts or ("",)
+    if database not in DATABASES or not rest:
+        return None
+    folder, name = locate(database), Path(*rest).as_posix().removesuffix(".hea")
+    if beside(folder / name, "hea").is_file():
+        return folder / name
+    if (folder / name).exists():
+        return None
+    by_name = {record.name: record for record in _listed(folder)}
+    if name not in by_name:
+        some = ", ".join(list(by_name)[:3])
+        raise BeatclfError(f"{source}: {database} has no such record. Its records begin {some}.")
+    return by_name[name]
 
 
 def beside(record: Path, extension: str) -> Path:
@@ -235,11 +266,11 @@ def _listed(folder: Path) -> list[Path]:
     if not index.is_file():
         headers = (path for path in folder.rglob("*.hea") if not path.name.startswith("."))
         return sorted(path.with_suffix("") for path in headers)
-    found = []
+    listed = []
     for line in index.read_text(encoding="utf-8", errors="replace").splitlines():
         path = folder / line.strip()
         if beside(path, "hea").is_file() and path != folder:
-            found.append(path)
+            listed.append(path)
         elif path.is_dir() and folder.resolve() in path.resolve().parents:
-            found += _listed(path)
-    return found
+            listed += _listed(path)
+    return listed

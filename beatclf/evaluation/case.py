@@ -7,9 +7,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from beatclf.datasets.databases import beside, record_id
+from beatclf.datasets.databases import record_id
+from beatclf.datasets.references import (
+    has_reference,
+    read_recording,
+    read_reference,
+    recording_file,
+)
 from beatclf.errors import BeatclfError
-from beatclf.io import read
 from beatclf.io.annotations import Annotations, read_annotations
 from beatclf.io.formats.wfdb.header import read_header
 from beatclf.labels import DEFAULT_MAPPING
@@ -42,6 +47,7 @@ class Request:
     detector: str = "default"
     fs: float | None = None
     leads: Sequence[str] | None = None
+    own_classes: bool = False
 
     @property
     def runs_models(self) -> bool:
@@ -81,15 +87,15 @@ class Case:
 
     @property
     def is_annotated(self) -> bool:
-        return beside(self.record, self.request.reference).is_file()
+        return has_reference(self.file, self.request.reference)
 
     @cached_property
     def recording(self) -> Recording:
-        return read(self.file, fs=self.request.fs, lead=self.request.leads)
+        return read_recording(self.file, fs=self.request.fs, lead=self.request.leads)
 
     @cached_property
     def reference(self) -> Annotations:
-        return read_annotations(self.file, self.request.reference, fs=self.request.fs)
+        return read_reference(self.file, self.request.reference, fs=self.request.fs)
 
     @cached_property
     def analysis(self) -> "Analysis":
@@ -110,12 +116,13 @@ class Case:
             found = self.analysis
             beats = found.beats.assign(label=found.beats[request.label_column])
             return to_annotations(found.recording, beats, found.episodes).at_rate(fs)
-        return read_annotations(self.test_file, request.test, fs=fs).at_rate(fs)
+        file = self.test_file.with_suffix("") if self.file.suffix == ".json" else self.test_file
+        return read_annotations(file, request.test, fs=fs).at_rate(fs)
 
     @cached_property
     def database(self) -> str:
         """The public database that the record is from, or else its folder's name."""
-        return record_id(self.record).partition("/")[0]
+        return record_id(recording_file(self.file).with_suffix("")).partition("/")[0]
 
     @cached_property
     def end(self) -> int:

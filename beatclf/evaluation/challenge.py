@@ -15,20 +15,21 @@ _SCORED = ("normal", "af", "other")
 
 @dataclass(frozen=True)
 class ChallengeScores:
-    """The scores of record labels, given as the challenge's codes or by their names."""
+    """The scores of record labels: the challenge's codes or their names, or else `own_classes`."""
 
     reference: Sequence[str]
     test: Sequence[str]
     title: str = "Record labels, CinC 2017 score"
+    own_classes: Sequence[str] = ()
 
     @property
     def score(self) -> float | None:
-        """The mean F1 of normal, AF and other, over those that either side uses."""
+        """The mean F1 of normal, AF and other, or of `own_classes`, where either side uses them."""
         return self.as_dict()["score"]
 
     def as_dict(self) -> dict[str, Any]:
-        labels = list(CODES.values())
-        pairs = Counter(zip(map(_name, self.reference), map(_name, self.test), strict=True))
+        labels, name = list(self.own_classes or CODES.values()), str if self.own_classes else _name
+        pairs = Counter(zip(map(name, self.reference), map(name, self.test), strict=True))
         counts = [[pairs[row, column] for column in labels] for row in labels]
         classes = {}
         for i, label in enumerate(labels):
@@ -36,21 +37,22 @@ class ChallengeScores:
             classes[label] = {"records": wanted, **rates(tp, wanted - tp, given - tp)}
         return {
             "title": self.title,
-            "score": average(classes[label]["f1"] for label in _SCORED),
+            "score": average(classes[label]["f1"] for label in self.own_classes or _SCORED),
             "classes": classes,
             "confusion": {"reference": labels, "test": labels, "counts": counts},
         }
 
     def text(self, *, per_record: bool = False) -> str:
         scores = self.as_dict()
-        rows = [["%", "records", "Se", "+P", "F1", *(f"as {name}" for name in CODES.values())]]
+        rows = [["%", "records", "Se", "+P", "F1", *(f"as {name}" for name in scores["classes"])]]
         for (label, one), row in zip(
             scores["classes"].items(), scores["confusion"]["counts"], strict=True
         ):
             rows.append([label, one["records"], *(percent(one[k]) for k in ("se", "ppv", "f1"))])
             rows[-1] += row
         score = "-" if scores["score"] is None else f"{scores['score']:.3f}"
-        return f"{self.title}\n\n{table(rows)}\n\nScore {score} (mean F1 of normal, af and other)"
+        scored = "all classes" if self.own_classes else "normal, af and other"
+        return f"{self.title}\n\n{table(rows)}\n\nScore {score} (mean F1 of {scored})"
 
     def plot(self, path: Path, *, note: str = "") -> None:
         from beatclf.plots.scores import save_confusion

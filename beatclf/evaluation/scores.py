@@ -42,9 +42,14 @@ def scope(records: int, start_s: float) -> str:
     return f"{records:,} record{'s' * (records != 1)} from {start_s:g} s"
 
 
+def printable(text: str) -> str:
+    """Return a name from a user's file with nothing in it that a terminal takes as a command."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
 def table(rows: Sequence[Sequence[object]]) -> str:
     """Lay rows out in columns, the first to the left and the others to the right."""
-    cells = [[f"{c:,}" if isinstance(c, int) else str(c) for c in row] for row in rows]
+    cells = [[f"{c:,}" if isinstance(c, int) else printable(str(c)) for c in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()

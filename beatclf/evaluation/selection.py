@@ -1,21 +1,16 @@
 """Which records and models an evaluation is about."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TypeVar
 
-from beatclf.datasets.databases import DATABASES, SPLITS, beside, locate, patient, records
+from beatclf.datasets.databases import SPLITS, patient
 from beatclf.datasets.label_table import find_table, read_labels, read_table
+from beatclf.datasets.references import find_all, recording_file
 from beatclf.errors import BeatclfError, UsageError, check_choice
 from beatclf.evaluation.case import Case, Request
-from beatclf.io import find_records
-from beatclf.io.discovery import record_file
 from beatclf.labels import DEFAULT_MAPPING
 from beatclf.models.file import ModelFile
-
-T = TypeVar("T")
 
 
 def find_cases(sources: Sequence[str], split: str | None, request: Request) -> list[Case]:
@@ -24,63 +19,46 @@ def find_cases(sources: Sequence[str], split: str | None, request: Request) -> l
         check_choice("split", split, SPLITS)
     labels: dict[Path, str | None] = {}
     for source in sources:
-        file = record_file(Path(source))
-        if source in DATABASES or not file.is_file():
-            labels |= _in_folder(locate(source), split, request)
-        elif split:
-            raise UsageError(f"{source}: is one record, and --split needs a database or a folder.")
-        else:
-            labels[file] = _label_of(file, request)
-    files = {file.resolve(): file for file in labels}.values()
+        folder, files = find_all(source, split=split)
+        labels |= _labels_of(files, folder, request)
+    files = list({file.resolve(): file for file in labels}.values())
     stems = Counter(file.stem for file in files)
     ((stem, namesakes),) = stems.most_common(1)
     if namesakes > 1 and (request.test_folder or request.answers):
         raise UsageError(f"several records are called {stem}. Score their folders one at a time.")
-    answers = _by_name(read_table(request.answers) if request.answers else {}, files)
+    answers = _by_name(request.answers, files, request) if request.answers else {}
     return [
         Case(
             request,
             file.stem if stems[file.stem] == 1 else str(file),
             file,
             labels[file],
-            answers[file],
-            patient(file.with_suffix("")),
+            answers.get(file),
+            patient(recording_file(file).with_suffix("")),
         )
         for file in files
     ]
 
 
-def _in_folder(folder: Path, split: str | None, request: Request) -> dict[Path, str | None]:
-    if split or (folder / "RECORDS").is_file():
-        files = [beside(record, "hea") for record in records(folder, split=split)]
-    else:
-        files = find_records(folder)
-    if files == [folder]:
-        raise BeatclfError(f"{folder}: holds no recording. Give a folder of annotated records.")
-    labels = _from_table(partial(read_labels, folder=folder), folder, request)
-    return {file: labels.get(file) for file in files}
-
-
-def _label_of(file: Path, request: Request) -> str | None:
-    return _by_name(_from_table(read_table, file.parent, request), [file])[file]
-
-
-def _from_table(
-    read: Callable[[Path], dict[T, str]], folder: Path, request: Request
-) -> dict[T, str]:
+def _labels_of(files: list[Path], folder: Path, request: Request) -> dict[Path, str | None]:
     """Read the table of reference labels that was asked for, or else the folder's own."""
-    table = request.labels or find_table(folder)
+    table, labels = request.labels or find_table(folder), {}
     try:
-        return read(table) if table else {}
+        if table and len(files) == 1:
+            return _by_name(table, files, request)
+        if table:
+            labels = read_labels(table, folder, own_classes=request.own_classes)
     except BeatclfError:
         # A table that was not asked for may hold labels of another kind, as in cpsc2018.
         if request.labels or request.answers:
             raise
-        return {}
+    return {file: labels.get(file) for file in files}
 
 
-def _by_name(table: Mapping[str, str], files: Iterable[Path]) -> dict[Path, str | None]:
-    labels = {name.rpartition("/")[2]: label for name, label in table.items()}
+def _by_name(table: Path, files: Sequence[Path], request: Request) -> dict[Path, str | None]:
+    names = {name for file in files for name in (file.stem, file.name)}
+    rows = read_table(table, own_classes=request.own_classes, records=names)
+    labels = {name.rpartition("/")[2]: label for name, label in rows.items()}
     return {file: labels.get(file.stem) or labels.get(file.name) for file in files}
 
 

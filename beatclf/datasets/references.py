@@ -1,0 +1,108 @@
+"""A recording with its reference annotations, whatever its format and wherever those are.
+
+An annotated record is named by one file. That is the recording itself, with RECORD.atr beside it,
+or the NAME.json of results that have been reviewed, with NAME.edits.csv beside it.
+"""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from beatclf.cohort.outputs import read_summary
+from beatclf.datasets.databases import DATABASES, beside, parse_split
+from beatclf.datasets.sources import recordings
+from beatclf.errors import BeatclfError
+from beatclf.io import read, record_files
+from beatclf.io.annotations import Annotations, read_annotations
+from beatclf.io.channels.selection import Lead
+from beatclf.io.discovery import record_file
+from beatclf.recording import Recording
+
+_EDITS = "edits.csv"
+
+
+def find_annotated(sources: Iterable[str | Path], annotator: str = "atr") -> list[Path]:
+    """Return the annotated and the reviewed records of databases, folders and single records."""
+    files: dict[Path, None] = {}
+    for source in sources:
+        annotated = [file for file in find_all(source)[1] if has_reference(file, annotator)]
+        if not annotated:
+            raise BeatclfError(
+                f"{source}: holds no record with .{annotator} annotations, and no reviewed results."
+            )
+        files |= dict.fromkeys(annotated)
+    return list(files)
+
+
+def find_all(source: str | Path, *, split: str | None = None) -> tuple[Path, list[Path]]:
+    """Return the folder of a source and its records, the reviewed ones in place of their files."""
+    path = Path(source)
+    if is_reviewed(path):
+        return path.parent, [path]
+    reviewed = []
+    if str(source) not in DATABASES and not parse_split(source, split)[1] and path.is_dir():
+        reviewed = [file for file in sorted(path.rglob("[!.]*.json")) if is_reviewed(file)]
+    try:
+        folder, files = recordings(source, split=split)
+    except BeatclfError:
+        if not reviewed:
+            raise
+        folder, files = path, []
+    replaced = {recording_file(file).resolve() for file in reviewed}
+    return folder, [*(file for file in files if file.resolve() not in replaced), *reviewed]
+
+
+def is_reviewed(file: Path) -> bool:
+    """Return whether a file is the NAME.json of results with a reviewer's edits beside them."""
+    return file.suffix == ".json" and _sidecar(file, _EDITS).is_file() and bool(read_summary(file))
+
+
+def has_reference(file: Path, annotator: str = "atr") -> bool:
+    return is_reviewed(file) or _sidecar(file, annotator).is_file()
+
+
+def recording_file(file: Path) -> Path:
+    """Return the file that holds a record's signal, which also tells whose record it is."""
+    return Path(_summary(file)["run"]["source"]) if is_reviewed(file) else record_file(file)
+
+
+def reference_files(file: Path, annotator: str = "atr") -> list[Path]:
+    """Return every file that a record's signal and reference are read from."""
+    sidecars = ("json", "bcl", _EDITS) if is_reviewed(file) else (annotator,)
+    return [*record_files(recording_file(file)), *(_sidecar(file, name) for name in sidecars)]
+
+
+def read_annotated(
+    file: Path, annotator: str = "atr", *, fs: float | None = None, lead: Lead = None
+) -> tuple[Recording, Annotations]:
+    """Return a record's recording, and its reference annotations at the recording's rate."""
+    recording = read_recording(file, fs=fs, lead=lead)
+    return recording, read_reference(file, annotator, fs=recording.fs).at_rate(recording.fs)
+
+
+def read_recording(file: Path, *, fs: float | None = None, lead: Lead = None) -> Recording:
+    """Open a record's signal. A reviewed one has the rate and the leads that were reviewed."""
+    if not is_reviewed(file):
+        return read(file, fs=fs, lead=lead)
+    source, record = recording_file(file), _summary(file)["record"]
+    if not source.exists():
+        raise BeatclfError(f"{file}: its recording is no longer at {source}. Put it back there.")
+    return read(source, fs=record["fs"], lead=lead or record["leads"])
+
+
+def read_reference(file: Path, annotator: str = "atr", *, fs: float | None = None) -> Annotations:
+    """Return a record's reference annotations. `fs` is for a record that states no rate."""
+    if not is_reviewed(file):
+        return read_annotations(file, annotator, fs=fs)
+    if _sidecar(file, _EDITS).stat().st_mtime > file.stat().st_mtime:
+        raise BeatclfError(f"{file}: is older than its edits. Run `beatclf analyze` again.")
+    return read_annotations(file.with_suffix(""), "bcl")
+
+
+def _summary(file: Path) -> dict[str, Any]:
+    return read_summary(file) or {}
+
+
+def _sidecar(file: Path, extension: str) -> Path:
+    file = record_file(file)
+    return beside(file.with_suffix("") if file.is_file() else file, extension)
