@@ -1,0 +1,1 @@
+"""A reviewer's corrections: the file that logs them, and applying them to labelled beats."""
