@@ -9,6 +9,7 @@ from beatclf.errors import BeatclfError
 from beatclf.labels import AAMI
 from beatclf.rhythm.edits.apply import apply_edits
 from beatclf.rhythm.edits.log import for_part, read_edits
+from beatclf.rhythm.edits.stretches import as_reviewed
 from beatclf.rhythm.episodes import episode_table
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.rules import Rules
@@ -179,3 +180,11 @@ def test_a_bad_file_is_refused_with_its_line(tmp_path, text, message):
     (path := tmp_path / "a.csv").write_text(text)
     with pytest.raises(BeatclfError, match=message):
         read_edits(path)
+
+
+def test_rounded_times_leave_no_sliver_and_join_no_pauses():
+    pauses = np.array([[1.0004, 4.0004], [4.0004, 7.0004], [7.0004, 10.0004]])
+    assert as_reviewed(pauses, np.array([[1.0, 7.0]]), NONE).tolist() == pauses.tolist()
+    assert as_reviewed(pauses, NONE, np.array([[4.0, 7.0]])).tolist() == pauses[::2].tolist()
+    longer = as_reviewed(pauses, np.array([[9.0, 12.0]]), NONE)
+    assert longer.tolist() == [*pauses[:2].tolist(), [7.0004, 12]]

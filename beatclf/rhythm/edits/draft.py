@@ -5,17 +5,14 @@ from copy import copy
 import numpy as np
 
 from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, StrArray, within
-from beatclf._utils.intervals import NONE, at_least, covered, lengths, subtract, union
+from beatclf._utils.intervals import NONE, covered, lengths, subtract, union
 from beatclf.rhythm.edits.log import Edit
+from beatclf.rhythm.edits.stretches import ROUNDING_S, without
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.patterns import EDGE_S
 
 # An edit names the nearest beat within this distance.
 REACH_S = 0.075
-# Files give times to the millisecond, so the end of a span may fall just short of its beat.
-ROUNDING_S = 0.001
-# What an edit leaves of a stretch is dropped if it is shorter than this.
-MIN_REMNANT_S = 1.0
 # A beat added in unreadable time makes it readable as far as a neighbour that is this near.
 MAX_LINK_S = 2.0
 
@@ -104,7 +101,7 @@ class Draft:
             self.marked = {name: subtract(old, spans) for name, old in self.marked.items()}
             self.status[(self.status == PRESENT) & within(self.time, spans)] = MASKED
         if kind == "unreadable":
-            self.vf = _without(self.vf, spans)
+            self.vf = without(self.vf, spans)
             self.noise = subtract(union(self.noise, spans), self.dead)
         elif kind == "vf":
             self.vf = union(self.vf, spans)
@@ -129,13 +126,13 @@ class Draft:
         kind, spans = edit.value, self._stretches(edit)
         before = self.beatless
         if kind == "unreadable":
-            self.dead, self.noise = _without(self.dead, spans), _without(self.noise, spans)
+            self.dead, self.noise = without(self.dead, spans), without(self.noise, spans)
         elif kind == "vf":
-            self.vf = _without(self.vf, spans)
+            self.vf = without(self.vf, spans)
         elif kind == "af":
-            self.af = _without(self.af, spans)
+            self.af = without(self.af, spans)
         self._unmask(subtract(before, self.beatless))
-        self.marked[kind] = _without(self.marked.get(kind, NONE), spans)
+        self.marked[kind] = without(self.marked.get(kind, NONE), spans)
         self.rejected[kind] = union(self.rejected.get(kind, NONE), spans)
 
     def _unmask(self, stretches: FloatArray) -> None:
@@ -185,10 +182,3 @@ class Draft:
             (edit.places[row] if edit.places else f"{edit.spans[row, 0]:.3f} s", reason)
             for row in np.flatnonzero(unfit)
         )
-
-
-def _without(stretches: FloatArray, holes: FloatArray) -> FloatArray:
-    """Subtract `holes`, with the slivers that they would leave."""
-    touched = covered(holes, *stretches.T) > 0
-    remains = at_least(subtract(stretches[touched], holes), MIN_REMNANT_S)
-    return union(stretches[~touched], remains)
