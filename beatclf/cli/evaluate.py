@@ -1,6 +1,5 @@
 """The `evaluate` command."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,11 +7,16 @@ import typer
 from typer import Argument, Option
 
 from beatclf.cli.options import Detector, Fs, Jobs, Leads, Reference
+from beatclf.cli.terminal import print_error, print_result
 
 
 def evaluate(
     data: Annotated[
-        list[str], Argument(metavar="DATA...", help="Databases by name, folders or records.")
+        list[str],
+        Argument(
+            metavar="DATA...",
+            help="Records, folders, reviewed results, mitdb, mitdb/208, mitdb:DS2, ...",
+        ),
     ],
     split: Annotated[
         str | None, Option(help="A part of mitdb: DS1, DS2, unpaced or paced.")
@@ -20,8 +24,8 @@ def evaluate(
     score: Annotated[
         list[str] | None,
         Option(
-            help="reference-beats, beats, runs, af, vf, findings, alarms, records, waves or "
-            "diagnoses. May be repeated. Default: all that the reference allows."
+            help="reference-beats, beats, runs, shutdown, af, vf, findings, alarms, records, "
+            "waves or diagnoses. May be repeated. Default: all that the reference allows."
         ),
     ] = None,
     model: Annotated[
@@ -71,6 +75,7 @@ def evaluate(
     from beatclf.evaluation import run, selection
     from beatclf.evaluation.beats import LEARNING_S
     from beatclf.evaluation.case import Request
+    from beatclf.io.writers import claim
 
     models = selection.model_files(model or [])
     own_classes, own_mapping = selection.beat_classes(models)
@@ -90,11 +95,14 @@ def evaluate(
     )
     run.check(request, score or [])
     cases = selection.find_cases(data, split, request)
-    evaluation = run.evaluate(request, cases, score or [], unseen=unseen, jobs=jobs)
-    print(evaluation.text(per_record=per_record))
-    for cause in evaluation.failed.values():
-        print(f"error: {cause}", file=sys.stderr)
-    if output:
-        evaluation.save(output)
+    inputs = [*models.values(), *filter(None, (answers, labels)), *(case.file for case in cases)]
+    with claim(run.outputs(output) if output else {}, inputs=inputs):
+        evaluation = run.evaluate(request, cases, score or [], unseen=unseen, jobs=jobs)
+        for line in evaluation.text(per_record=per_record).split("\n"):
+            print_result(line)
+        for cause in evaluation.failed.values():
+            print_error(cause)
+        if output:
+            evaluation.save(output)
     if evaluation.failed:
         raise typer.Exit(1)

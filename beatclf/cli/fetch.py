@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from beatclf.cli.terminal import print_result
 from beatclf.datasets.databases import DATABASES
 from beatclf.errors import check_choice
 
@@ -24,5 +25,5 @@ def fetch(
         check_choice("database", name, DATABASES)
     for name in names:
         folder, database = download.fetch(name, url=url), DATABASES[name]
-        print(f"{database.title}: {folder}")
-        print(f"  Licence and citation: https://physionet.org/content/{database.project}/")
+        print_result(f"{database.title}: {folder}")
+        print_result(f"  Licence and citation: https://physionet.org/content/{database.project}/")

@@ -24,6 +24,10 @@ DS2 = (
 PACED = ("102", "104", "107", "217")
 SPLITS = {"DS1": DS1, "DS2": DS2, "unpaced": tuple(sorted(DS1 + DS2)), "paced": PACED}
 
+# This database calls every beat N, VT included, and marks no rhythm throughout but VF.
+VF_ONLY = "cudb"
+# This one has no rhythm labels because its subjects have no arrhythmia.
+HEALTHY = "nsrdb"
 
 _NAME = r"\w[\w.-]*"
 
@@ -32,7 +36,8 @@ _NAME = r"\w[\w.-]*"
 class Database:
     """A database at physionet.org/files/`project`, of which `files` under `folder` are wanted.
 
-    `header` matches the start of its records' headers, and of no others.
+    `header` matches the start of its records' headers, and of no others. `extras` are the wanted
+    files that belong to no one record.
     """
 
     title: str
@@ -40,6 +45,7 @@ class Database:
     header: str
     files: str = _NAME
     folder: str = ""
+    extras: tuple[str, ...] = ()
 
 
 DATABASES = {
@@ -58,6 +64,7 @@ DATABASES = {
         "challenge-2017/1.0.0",
         r"A0\d{4} 1 300 ",
         files=r"training2017\.zip|REFERENCE-v3\.csv",
+        extras=("training2017.zip", "REFERENCE-v3.csv"),
     ),
     "cpsc2018": Database(
         "China Physiological Signal Challenge 2018",
@@ -67,7 +74,11 @@ DATABASES = {
         folder="training/cpsc_2018/",
     ),
     "ptbxl": Database(
-        "PTB-XL", "ptb-xl/1.0.3", r"\d{5}_[lh]r 12 ", files=rf"(records100/\d+/)?{_NAME}"
+        "PTB-XL",
+        "ptb-xl/1.0.3",
+        r"\d{5}_[lh]r 12 ",
+        files=rf"(records100/\d+/)?{_NAME}",
+        extras=("ptbxl_database.csv",),
     ),
     "chapman": Database(
         "Chapman-Shaoxing and Ningbo 12-lead ECG",

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from beatclf._utils.arrays import IntArray, StrArray, within
 from beatclf.errors import choose
-from beatclf.evaluation.episodes import merge, vf_spans
+from beatclf.evaluation.episodes import bracketed_spans, merge
 from beatclf.evaluation.matching import match
 from beatclf.io.annotations import Annotations
 from beatclf.labels import DEFAULT_MAPPING, MAPPINGS
@@ -47,7 +47,7 @@ class Beats:
     @classmethod
     def annotated(cls, annotations: Annotations, mapping: str | None) -> "Beats":
         beats = annotations.beats()
-        return cls.of(beats.sample, beats.symbol, mapping, vf_spans(annotations))
+        return cls.of(beats.sample, beats.symbol, mapping, bracketed_spans(annotations))
 
 
 def tally(reference_labels: Iterable[str], labels: Iterable[str]) -> Tally:

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from beatclf._utils.arrays import IntArray, joined
+from beatclf._utils.arrays import BoolArray, IntArray, joined
 from beatclf._utils.intervals import subtract
+from beatclf.evaluation.matching import window
 from beatclf.evaluation.scores import average, percent, ratio, table
 from beatclf.io.annotations import Annotations
+from beatclf.labels import BEAT_SYMBOLS
 
 Spans = NDArray[Any]
 
@@ -70,19 +72,36 @@ def vf_spans(annotations: Annotations, end: int = OPEN) -> IntArray:
 
     They run from each "[" to the next "]". A file without these marks is read by its rhythm labels.
     """
+    spans = bracketed_spans(annotations, end)
+    return spans if len(spans) else rhythm_spans(annotations, VF, end)
+
+
+def bracketed_spans(annotations: Annotations, end: int = OPEN) -> IntArray:
+    """Return the samples from each "[" to the next "]", within which no beat is scored."""
     starts, stops = (annotations.sample[annotations.symbol == mark] for mark in "[]")
-    if not len(starts):
-        return rhythm_spans(annotations, VF, end)
     stops = np.append(stops, end)[np.searchsorted(stops, starts)]
     return merge(np.column_stack([starts, stops]).astype(np.int64))
 
 
+def starts_shutdown(annotations: Annotations) -> BoolArray:
+    bits = annotations.subtype.astype(int) & _SHUTDOWN_BITS
+    return (annotations.symbol == "~") & (bits == _SHUTDOWN_BITS)
+
+
 def shutdown_spans(annotations: Annotations, end: int = OPEN) -> IntArray:
-    """Return the samples from each noise mark that starts a shutdown to the next mark of noise."""
-    noise = annotations.where(annotations.symbol == "~")
-    edges = np.append(noise.sample, end).astype(np.int64)
-    is_start = noise.subtype.astype(int) & _SHUTDOWN_BITS == _SHUTDOWN_BITS
-    return merge(np.column_stack([edges[:-1], edges[1:]])[is_start])
+    """Return the samples that were not analysed, from a mark that says so to the next noise mark.
+
+    Where another mark comes first, as in the AHA database, the gap around it is the shutdown.
+    """
+    is_start, reach = starts_shutdown(annotations), window(annotations.fs)
+    is_stop = np.append((annotations.symbol == "~") & ~is_start, True)
+    samples = np.append(annotations.sample, end).astype(np.int64)
+    is_beat = np.isin(annotations.symbol, [*BEAT_SYMBOLS, "]"])
+    last_beat = np.maximum.accumulate(np.where(is_beat, annotations.sample, 0))
+    at = np.flatnonzero(is_start)
+    marked = np.column_stack([samples[at], samples[at + 1]])
+    gaps = np.column_stack([last_beat[at] + reach, samples[at + 1] - reach])
+    return merge(np.where(is_stop[at + 1, None], marked, gaps))
 
 
 def compare_af(

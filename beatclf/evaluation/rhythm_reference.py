@@ -9,6 +9,7 @@ import numpy as np
 from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, runs
 from beatclf._utils.intervals import NONE, at_least, covered, subtract, union
 from beatclf._utils.moving import window_mean
+from beatclf.datasets.databases import HEALTHY, VF_ONLY
 from beatclf.evaluation.episodes import AF, FLUTTER, VT, rhythm_spans, shutdown_spans, vf_spans
 from beatclf.evaluation.matching import WINDOW_S
 from beatclf.io.annotations import Annotations
@@ -76,16 +77,14 @@ class RhythmReference:
         present = {kind: marked[kind] for kind in ("vf", *_RHYTHM_LABELS)}
         excused = dict(present)
         complete = {"vf"}
-        # cudb calls every beat N, and marks only VF throughout.
-        has_beats = len(annotations.beats()) > 0 and database != "cudb"
+        has_beats = len(annotations.beats()) > 0 and database != VF_ONLY
         if has_beats:
             certain, borderline = _from_beats(annotations, duration_s)
             present |= certain
             excused |= {k: union(spans, marked.get(k, NONE)) for k, spans in borderline.items()}
             complete |= certain.keys()
-        has_labels = len(rhythm_spans(annotations, None)) > 0 and database != "cudb"
-        # nsrdb has no rhythm labels because its subjects have no arrhythmia.
-        if has_labels or database == "nsrdb":
+        has_labels = len(rhythm_spans(annotations, None)) > 0 and database != VF_ONLY
+        if has_labels or database == HEALTHY:
             complete |= {"af", "flutter", "av_block"} if has_beats else {"af", "flutter"}
         # Where fast VT ends and VF begins, and flutter and AF, readers disagree.
         excused["vf"] = excused["vt"] = union(excused["vt"], marked["vf"])

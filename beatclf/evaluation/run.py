@@ -11,11 +11,11 @@ from beatclf.errors import BeatclfError, UsageError, check_choice, warn
 from beatclf.evaluation.attempts import attempt_each
 from beatclf.evaluation.case import Case, Request
 from beatclf.evaluation.leakage import seen_by
-from beatclf.evaluation.scores import write_scores
+from beatclf.evaluation.scores import FORMAT, write_scores
 from beatclf.evaluation.selection import beat_classes
-from beatclf.evaluation.tasks import TASKS, Scores, Task
+from beatclf.evaluation.tasks import PLOTTED, TASKS, Scores, Task
 from beatclf.io.channels.assembly import check_rate
-from beatclf.io.writers.atomic import replacing
+from beatclf.io.writers import Outputs, has_mark, replacing, vouched_by
 from beatclf.labels import CLASS_SETS, MAPPINGS
 
 _ALL_SEEN = (
@@ -95,9 +95,18 @@ class Evaluation:
         with replacing(folder / "scores.txt") as scratch:
             text = f"{self.text(per_record=True)}\n"
             scratch.write_text(text, encoding="utf-8", errors="replace")
-        for name, section in self.sections.items():
-            if plot := getattr(section.scores, "plot", None):
-                plot(folder / f"{name}.png", note=section.caveat)
+        for name in PLOTTED:
+            section, path = self.sections.get(name), folder / f"{name}.png"
+            if section and (plot := getattr(section.scores, "plot", None)):
+                plot(path, note=section.caveat)
+
+
+def outputs(folder: Path) -> Outputs:
+    """Return the files that an evaluation may save in `folder`, to be claimed before the work."""
+    is_scores = has_mark(f'"{FORMAT}"'.encode(), b'"kind": "evaluation"')
+    scores = folder / "scores.json"
+    others = ["scores.txt", *(f"{name}.png" for name in PLOTTED)]
+    return {scores: is_scores} | {folder / name: vouched_by(scores, is_scores) for name in others}
 
 
 def check(request: Request, tasks: Collection[str]) -> None:

@@ -1,62 +1,100 @@
 """Scores of couplets and runs of ectopic beats, as WFDB's rxr gives them for ANSI/AAMI EC57."""
 
+import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from beatclf._utils.arrays import BoolArray, IntArray, runs, within
-from beatclf.evaluation.beats import Beats
-from beatclf.evaluation.episodes import AF, FLUTTER, rhythm_spans
+from beatclf._utils.arrays import IntArray, StrArray, runs
+from beatclf.evaluation.episodes import OPEN, starts_shutdown
 from beatclf.evaluation.matching import window
 from beatclf.evaluation.scores import average, percent, ratio, table
 from beatclf.io.annotations import Annotations
+from beatclf.labels import MAPPINGS
 
 LONG = 6
 
 # The fewest and the most beats of each size of run. The other side must reach the fewest.
 SIZES = {"couplet": (2, 2), "short": (3, LONG - 1), "long": (LONG, LONG)}
 _MEMBERS = {"V": ("V", "F"), "S": ("S",)}
-# A noise mark with both of these bits set starts a stretch that was not analysed.
-_SHUTDOWN = 0x30
 _NAMES = [f"{kind} {size}" for kind in _MEMBERS for size in SIZES]
+
+# What a mark does to a run. An episode is VF for runs of V, and AF or flutter for runs of S.
+_MEMBER, _BREAK, _ONSET, _OFFSET = "x", ".", "[", "]"
+_RUN = re.compile(r"[x\[][^.]*")
 
 
 @dataclass(frozen=True)
-class _Side:
-    """One file's beats, which of them are ectopic, and the spans that count as long runs."""
+class _Marks:
+    """One file's marks that bear on one kind of run, with a letter of `roles` for each."""
 
     samples: IntArray
-    ectopic: BoolArray
-    spans: IntArray
+    roles: str
+    episodes: IntArray
 
     @classmethod
-    def of(cls, annotations: Annotations, kind: str, mapping: str, start: int) -> "_Side":
-        beats = Beats.annotated(annotations, mapping)
-        spans = beats.vf if kind == "V" else rhythm_spans(annotations, AF + FLUTTER)
-        spans = np.maximum(spans[spans[:, 1] > start], start)
-        kept = (beats.samples >= start) & ~within(beats.samples, spans)
-        # A span's ends stand in for its beats, so that it joins the ectopic beats next to it.
-        samples = np.append(spans - (0, 1), beats.samples[kept])
-        ectopic = np.append(np.ones(spans.size, bool), np.isin(beats.labels[kept], _MEMBERS[kind]))
-        noise = annotations.where(annotations.symbol == "~")
-        breaks = noise.sample[noise.subtype.astype(int) & _SHUTDOWN == _SHUTDOWN]
-        breaks = breaks[~within(breaks, spans)]
-        samples, ectopic = (
-            np.append(samples, breaks),
-            np.append(ectopic, np.zeros(len(breaks), bool)),
+    def of(cls, annotations: Annotations, kind: str, mapping: str, start: int) -> "_Marks":
+        classes = MAPPINGS[mapping]
+        labels = np.array([classes.get(symbol, "") for symbol in annotations.symbol.tolist()], str)
+        fibrillating = _fibrillating(annotations)
+        in_episode = fibrillating == kind
+        is_member = np.isin(labels, _MEMBERS[kind]) | ((labels == "N") & in_episode & (kind == "S"))
+        was_in_episode = np.r_[False, in_episode][:-1]
+        is_shutdown = starts_shutdown(annotations)
+        roles = np.select(
+            [
+                is_member,
+                (labels != "") | is_shutdown,
+                in_episode > was_in_episode,
+                in_episode < was_in_episode,
+            ],
+            [_MEMBER, _BREAK, _ONSET, _OFFSET],
+            "",
         )
-        order = np.argsort(samples, kind="stable")
-        return cls(samples[order], ectopic[order], spans)
+        edges = np.append(annotations.sample, OPEN)
+        episodes = edges[runs(in_episode)]
+        kept = (roles != "") & (annotations.sample >= start)
+        samples, letters = annotations.sample[kept], "".join(roles[kept].tolist())
+        if np.any((episodes[:, 0] < start) & (episodes[:, 1] >= start)):
+            samples, letters = np.r_[start, samples], _ONSET + letters
+        if len(episodes) and episodes[-1, 1] == OPEN:
+            samples, letters = np.r_[samples, OPEN], letters + _OFFSET
+        return cls(samples, letters, episodes)
+
+    def runs(self) -> Iterator[tuple[int, int, int]]:
+        """Yield each run's first and last sample, and its length. An episode starts a long one."""
+        for run in _RUN.finditer(self.roles):
+            last = max(run[0].rfind(_MEMBER), run[0].rfind(_OFFSET), 0)
+            length = LONG if run[0][0] == _ONSET else min(run[0].count(_MEMBER), LONG)
+            if length > 1:
+                yield self.samples[run.start()], self.samples[run.start() + last], length
 
     def longest(self, first: int, last: int) -> int:
-        """Return the length of the longest run between two samples, at most LONG."""
-        if np.any((self.spans[:, 0] <= last) & (self.spans[:, 1] > first)):
+        """Return the length of the longest run between two samples. Any of an episode is LONG."""
+        if np.any((self.episodes[:, 0] <= last) & (self.episodes[:, 1] > first)):
             return LONG
         start, stop = np.searchsorted(self.samples, (first, last + 1))
-        return min(int(np.diff(runs(self.ectopic[start:stop])).max(initial=0)), LONG)
+        return max(part.count(_MEMBER) for part in self.roles[start:stop].split(_BREAK))
+
+
+def _fibrillating(annotations: Annotations) -> StrArray:
+    """Return "V" for each mark from which there is VF, "S" for AF or flutter, and otherwise ""."""
+    states, state = np.full(len(annotations), ""), ""
+    changes = np.flatnonzero(np.isin(annotations.symbol, ["+", "[", "]"]))
+    for index, following in pairwise([*changes, len(annotations)]):
+        symbol, note = annotations.symbol[index], str(annotations.aux[index])
+        if symbol == "+":
+            state = {"(VF": "V", "(AF": "S"}.get(note[:3], "")
+        elif symbol == "[":
+            state = "V"
+        elif state == "V":
+            state = ""
+        states[index:following] = state
+    return states
 
 
 def compare_runs(
@@ -66,16 +104,20 @@ def compare_runs(
     counts: Counter[tuple[str, str]] = Counter()
     reach, start = window(reference.fs), round(start_s * reference.fs)
     for kind in _MEMBERS:
-        wanted, given = (_Side.of(side, kind, mapping, start) for side in (reference, test))
-        passes = (wanted, given, "reference", "found"), (given, wanted, "test", "true")
-        for own, other, role, confirmed in passes:
-            bounds = runs(own.ectopic)
-            for first, last in own.samples[bounds[bounds[:, 1] - bounds[:, 0] > 1] - (0, 1)]:
-                length, seen = own.longest(first, last), other.longest(first - reach, last + reach)
+        for sides, role, confirmed in (
+            ((reference, test), "reference", "found"),
+            ((test, reference), "test", "true"),
+        ):
+            counted, other = (
+                _Marks.of(sides[0], kind, mapping, start),
+                _Marks.of(sides[1], kind, mapping, 0),
+            )
+            for first, last, length in counted.runs():
+                longest = other.longest(first - reach, last + reach)
                 for size, (fewest, most) in SIZES.items():
                     if fewest <= length <= most:
                         counts[f"{kind} {size}", role] += 1
-                        counts[f"{kind} {size}", confirmed] += seen >= fewest
+                        counts[f"{kind} {size}", confirmed] += longest >= fewest
     return counts
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from beatclf.datasets.databases import VF_ONLY
 from beatclf.datasets.diagnoses import SOURCES, diagnosis
 from beatclf.datasets.strips import Alarm, read_alarm, strip_rhythms
 from beatclf.errors import BeatclfError
@@ -33,6 +34,7 @@ from beatclf.evaluation.findings import (
 from beatclf.evaluation.rhythm_reference import RhythmReference, Spans, annotated_findings
 from beatclf.evaluation.runs import RunScores, compare_runs
 from beatclf.evaluation.scores import scope
+from beatclf.evaluation.shutdown import ShutdownScores, compare_shutdown
 
 
 class Scores(Protocol):
@@ -61,8 +63,7 @@ def _is_annotated(case: Case) -> bool:
 
 
 def _has_beats(case: Case) -> bool:
-    # cudb calls every beat N, VT included.
-    return _is_annotated(case) and len(case.reference.beats()) > 0 and case.database != "cudb"
+    return _is_annotated(case) and len(case.reference.beats()) > 0 and case.database != VF_ONLY
 
 
 def _has_beats_to_label(case: Case) -> bool:
@@ -70,7 +71,11 @@ def _has_beats_to_label(case: Case) -> bool:
 
 
 def _has_rhythms(case: Case) -> bool:
-    return _is_annotated(case) and len(rhythm_spans(case.reference, None)) > 0
+    return (
+        _is_annotated(case)
+        and len(rhythm_spans(case.reference, None)) > 0
+        and case.database != VF_ONLY
+    )
 
 
 def _has_label(case: Case) -> bool:
@@ -117,6 +122,16 @@ def _pool_runs(request: Request, counts: Mapping[str, Any]) -> RunScores:
     sizes = "Couplets, short runs (3 to 5 beats) and long runs"
     method = f"{scope(len(counts), request.start_s)}, {request.mapping} mapping"
     return RunScores(counts, f"{sizes}\n{method}")
+
+
+def _count_shutdown(case: Case) -> dict[str, Any]:
+    mapping, start_s = case.request.mapping, case.request.start_s
+    return compare_shutdown(case.reference, case.test, case.end, mapping=mapping, start_s=start_s)
+
+
+def _pool_shutdown(request: Request, counts: Mapping[str, Any]) -> ShutdownScores:
+    title = "Beats missed in shutdown, where the test calls the signal unreadable"
+    return ShutdownScores(counts, f"{title}\n{scope(len(counts), request.start_s)}")
 
 
 def _count_af(case: Case) -> list[dict[str, float]]:
@@ -246,6 +261,7 @@ TASKS = {
         _MARKED_BEATS,
     ),
     "runs": Task(_has_beats, _count_runs, _pool_runs, _RHYTHM_MODELS, _MARKED_BEATS),
+    "shutdown": Task(_has_beats, _count_shutdown, _pool_shutdown, _RHYTHM_MODELS, _MARKED_BEATS),
     "af": Task(
         _has_rhythms,
         _count_af,
@@ -304,3 +320,5 @@ TASKS = {
         f"a model, and diagnoses in {SOURCES}",
     ),
 }
+# The tasks whose scores have a picture, saved as NAME.png.
+PLOTTED = ("reference-beats", "beats", "records")

@@ -45,7 +45,10 @@ def evaluate(cli, tmp_path):
 def test_a_perfect_file_is_perfect_in_every_score_and_all_forms_are_saved(evaluate, data):
     result = evaluate(data, "--test", "tst")
     gross = result.gross
-    assert (result.status, list(gross)) == (0, ["beats", "runs", "af", "vf", "findings"])
+    assert (result.status, list(gross)) == (
+        0,
+        ["beats", "runs", "shutdown", "af", "vf", "findings"],
+    )
     assert gross["beats"]["accuracy"] == gross["runs"]["V long"]["se"] == 1
     assert gross["af"]["duration_se"] == gross["vf"]["duration_ppv"] == 1
     for kind in ("vf", "vt"):
@@ -149,3 +152,13 @@ def test_the_ec57_set_of_mitdb_has_the_beats_that_bxb_counts(evaluate, database)
     options = "--split", "unpaced", "--learning-period", "--mapping", "bxb", "--score", "beats"
     beats = evaluate(database("mitdb"), "--test", "atr", *options).gross["beats"]
     assert (beats["beats"], beats["classes"]["S"]["beats"]) == (83978, 2745)
+
+
+@pytest.mark.parametrize("name", ["scores.json", "scores.txt", "beats.png"])
+def test_a_file_of_the_users_is_not_replaced_but_earlier_scores_are(cli, data, tmp_path, name):
+    arguments = "evaluate", data, "--test", "tst", "--score", "af", "--jobs", 1, "-o", tmp_path
+    (tmp_path / name).write_text("mine")
+    refused = cli(*arguments)
+    assert (refused.status, refused.out, (tmp_path / name).read_text()) == (2, "", "mine")
+    (tmp_path / name).unlink()
+    assert cli(*arguments).status == cli(*arguments).status == 0

@@ -46,7 +46,15 @@ def evaluate(cli, tmp_path):
 
 def test_the_shipped_model_is_scored_on_reference_beats_and_end_to_end(evaluate, data):
     result = evaluate(data)
-    assert list(result.scores) == ["reference-beats", "beats", "runs", "af", "vf", "findings"]
+    assert list(result.scores) == [
+        "reference-beats",
+        "beats",
+        "runs",
+        "shutdown",
+        "af",
+        "vf",
+        "findings",
+    ]
     assert result.scores["reference-beats"]["gross"]["qrs"]["f1"] == 1
     assert result.scores["beats"]["gross"]["classes"]["V"]["f1"] > 0.8
     assert "NOT A TEST" not in result.out

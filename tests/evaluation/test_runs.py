@@ -1,12 +1,14 @@
 import re
+from collections import Counter
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from beatclf.evaluation.runs import RunScores, compare_runs
-from beatclf.io.annotations import Annotations
+from beatclf.datasets.databases import records
+from beatclf.evaluation.runs import SIZES, RunScores, compare_runs
+from beatclf.io.annotations import Annotations, read_annotations
 
 NOTES = {"{": "(AFIB", "}": "(N"}
 
@@ -54,11 +56,30 @@ def test_the_other_side_must_reach_the_size_within_the_window(reference, test, e
 
 def test_vf_is_a_long_ventricular_run_and_af_a_long_supraventricular_one():
     assert scored("N[    ]N", "NVVVVVVN") == {"V long": (1, 1, 1, 1)}
-    assert scored("N{NNVN}N", "NSSSSSSN") == {"S long": (1, 1, 1, 1)}
+    assert scored("N{NNNN}N", "NSSSSSSN") == {"S long": (1, 1, 1, 1)}
 
 
-def test_ectopic_beats_next_to_vf_are_one_run_with_it():
-    assert scored("NVV[ ]VVN", "NNNNNNNNN") == {"V long": (1, 0, 0, 0)}
+def test_in_af_each_ventricular_beat_ends_a_run_that_af_on_the_other_side_confirms():
+    counts = scored("N{NVNNVNNNFN}N", "N{NNNNNNNNNN}N")
+    assert counts == {"S couplet": (1, 1, 0, 0), "S short": (1, 1, 0, 0), "S long": (1, 1, 1, 1)}
+
+
+def test_beats_that_lead_into_vf_give_the_run_its_size():
+    assert scored("NVV[ ]N", "NNNNNNN") == {"V couplet": (1, 0, 0, 0)}
+    assert scored("N[ ]VVN", "NNNNNNN") == {"V long": (1, 0, 0, 0)}
+
+
+def test_a_run_or_vf_that_ends_the_record_counts():
+    assert scored("NVV", "NVV") == {"V couplet": (1, 1, 1, 1)}
+    assert scored("N[", "NNN[") == {"V long": (1, 1, 1, 1)}
+
+
+def test_the_supraventricular_runs_of_mitdb_are_those_that_rxr_counts(database):
+    counts = Counter()
+    for record in records(database("mitdb"), split="unpaced"):
+        reference = read_annotations(record)
+        counts += compare_runs(reference, reference, mapping="bxb", start_s=300)
+    assert [counts[f"S {size}", "reference"] for size in SIZES] == [215, 339, 513]
 
 
 def test_af_that_began_in_the_learning_period_still_counts():
