@@ -1,7 +1,7 @@
-"""How the diagnostic codes of each 12-lead database map to beatclf's labels and rhythms.
+"""How the diagnostic codes of each 12-lead database map to conditions and rhythms.
 
 A label is 1, 0, or NaN where the codes leave it open. Such a record neither trains nor scores that
-label. docs/twelve-lead.md gives the reasons.
+label. Each condition's codes are in its row of CONDITIONS. docs/twelve-lead.md gives the reasons.
 """
 
 import re
@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from beatclf.labels import CONDITIONS
+from beatclf.models.twelve_lead.codes import AV_BLOCK, FIBRILLATION, FLUTTER, PAC, PVC, Codes
+from beatclf.models.twelve_lead.conditions import CONDITIONS
 
 Labels = dict[str, float]
 
@@ -20,129 +21,89 @@ RHYTHMS = ("vf", "vt", "av_block", "af", "flutter", "svt", "paced")
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """Patterns that match the whole of a code, in any case.
+    """One database's codes.
 
-    `conditions` and `rhythms` give each name the codes that state it, and those that leave it
-    open. A record without any condition is normal if all its codes are `harmless`; with another
-    disease, that is open too.
+    A `masking` code, such as pacing, hides the conducted beats: it leaves open every label but the
+    `unmasked`. A record without any condition is normal if all its codes are `harmless`.
     """
 
-    conditions: Mapping[str, tuple[str, str]]
-    rhythms: Mapping[str, tuple[str, str]]
+    conditions: Mapping[str, Codes | None]
+    rhythms: Mapping[str, Codes]
+    masking: str
     harmless: str
+    unmasked: tuple[str, ...] = ("vf", "vt", "svt", "paced")
 
     def labels(self, codes: Collection[str]) -> Labels:
-        """Return the nine labels of CPSC 2018."""
-        labels = {name: _label(codes, *self.conditions[name]) for name in CONDITIONS}
+        """Return a label for "normal" and for each of CONDITIONS."""
+        labels = {name: self._label(name, row, codes) for name, row in self.conditions.items()}
         is_harmless = all(re.fullmatch(self.harmless, code, re.IGNORECASE) for code in codes)
         normal = 0.0 if 1 in labels.values() else 1.0 if is_harmless else np.nan
         return {"normal": normal, **labels}
 
     def rhythm_labels(self, codes: Collection[str]) -> Labels:
         """Return a label for each of RHYTHMS."""
-        return {name: _label(codes, *self.rhythms[name]) for name in RHYTHMS}
+        return {name: self._label(name, self.rhythms.get(name, Codes()), codes) for name in RHYTHMS}
+
+    def _label(self, name: str, row: Codes | None, codes: Collection[str]) -> float:
+        def has(pattern: str) -> bool:
+            return any(re.fullmatch(pattern, code, re.IGNORECASE) for code in codes)
+
+        if row and has(row.present):
+            return 1.0
+        is_masked = name not in self.unmasked and has(self.masking)
+        return np.nan if not row or has(row.open) or is_masked else 0.0
 
 
-def _label(codes: Collection[str], stating: str, leaving_open: str) -> float:
-    for pattern, label in ((stating, 1.0), (leaving_open, np.nan)):
-        if any(re.fullmatch(pattern, code, re.IGNORECASE) for code in codes):
-            return label
-    return 0.0
-
-
-_NO_CODE = "(?!)"
-
-_FIBRILLATION = "AF|164889003"
-_FLUTTER = "164890007"
 _PACING = "10370003|251268003|251266004"
 _VF = "164896001|111288001"
 _VT = "164895002|425856008"
 _SVT = "426761007|67198005|713422000|233896004|233897008|251166008"
-_HIGHER_BLOCK = "195042002|54016002|426183003|28189009|27885002"
-_UNSPECIFIED_BLOCK = "233917008"
-_UNSPECIFIED_WIDE_QRS = "698252002|6374002"
-_PAC = "PAC|284470004|63593006|251173003"
-_BLOCKED_PAC = "251170000"
-# CPSC 2018's ventricular ectopics are 164884008.
-_PVC = "PVC|164884008|427172004|17338001|11157007|251180001"
-# These hide the beats that the heart would conduct.
-_MASKING = f"{_PACING}|{_VF}"
+_LUDB_PACING = ".*pacing|pacemaker presence.*"
 
 # The "#Dx:" line of a header: SNOMED CT codes, or the names in the first release of CPSC 2018.
 SNOMED = Vocabulary(
-    conditions={
-        "AF": (_FIBRILLATION, f"{_FLUTTER}|{_MASKING}"),
-        "I-AVB": ("I-AVB|270492004|164947007", f"{_UNSPECIFIED_BLOCK}|{_HIGHER_BLOCK}|{_MASKING}"),
-        "LBBB": ("LBBB|164909002|733534002", f"251120003|{_UNSPECIFIED_WIDE_QRS}|{_MASKING}"),
-        "RBBB": ("RBBB|59118001|713427006|713426002", f"{_UNSPECIFIED_WIDE_QRS}|{_MASKING}"),
-        "PAC": (_PAC, f"{_BLOCKED_PAC}|{_MASKING}"),
-        "PVC": (_PVC, _MASKING),
-        "STD": ("STD|429622005", f"428750005|55930002|164934002|59931005|{_MASKING}"),
-        "STE": ("STE|164931005", f"164930006|428417006|164865005|{_MASKING}"),
-    },
+    conditions={name: row.snomed for name, row in CONDITIONS.items()},
     rhythms={
-        "vf": (_VF, _VT),
-        "vt": (_VT, f"{_VF}|{_PVC}"),
-        "av_block": (f"{_UNSPECIFIED_BLOCK}|{_HIGHER_BLOCK}", _MASKING),
-        "af": (f"{_FIBRILLATION}|{_FLUTTER}", _MASKING),
-        "flutter": (_FLUTTER, f"{_FIBRILLATION}|{_MASKING}"),
-        "svt": (_SVT, _PAC),
-        "paced": (_PACING, _NO_CODE),
+        "vf": Codes(_VF, _VT),
+        "vt": Codes(_VT, f"{_VF}|{PVC}"),
+        "av_block": Codes(AV_BLOCK),
+        "af": Codes(f"{FIBRILLATION}|{FLUTTER}"),
+        "flutter": Codes(FLUTTER, FIBRILLATION),
+        "svt": Codes(_SVT, PAC),
+        "paced": Codes(_PACING),
     },
+    masking=f"{_PACING}|{_VF}",
     harmless="Normal|426783006|426177001|427393009",
 )
 
 # SCP-ECG statements, and the diagnostic subclasses that stand for them in a derived table.
 SCP = Vocabulary(
-    conditions={
-        "AF": ("AFIB", "AFLT|PACE"),
-        "I-AVB": ("1?AVB|LPR", "[23]AVB|PACE"),
-        "LBBB": ("CLBBB", "ILBBB|IVCD|PACE"),
-        "RBBB": ("CRBBB|IRBBB", "IVCD|PACE"),
-        "PAC": ("PAC", r"BIGU|TRIGU|PRC\(S\)|SVARR|SVTAC|PSVT|PACE"),
-        "PVC": ("PVC", r"BIGU|TRIGU|PRC\(S\)|PACE"),
-        "STD": ("STD_?", "ISC.*|INJ.*|NST_?|DIG|NDT|STTC|PACE"),
-        "STE": ("STE_?", "ANEUR|A[SL]?MI|INJ.*|PACE"),
-    },
+    conditions={name: row.scp for name, row in CONDITIONS.items()},
     rhythms={
-        "vf": (_NO_CODE, _NO_CODE),
-        "vt": (_NO_CODE, r"PVC|PRC\(S\)"),
+        "vt": Codes(open=r"PVC|PRC\(S\)"),
         # The subclass AVB is a block of any degree.
-        "av_block": ("[23]AVB", "AVB|PACE"),
-        "af": ("AFIB|AFLT", "PACE"),
-        "flutter": ("AFLT", "AFIB|PACE"),
-        "svt": ("SVTAC|PSVT", r"PAC|PRC\(S\)|SVARR"),
-        "paced": ("PACE", _NO_CODE),
+        "av_block": Codes("[23]AVB", "AVB"),
+        "af": Codes("AFIB|AFLT"),
+        "flutter": Codes("AFLT", "AFIB"),
+        "svt": Codes("SVTAC|PSVT", r"PAC|PRC\(S\)|SVARR"),
+        "paced": Codes("PACE"),
     },
+    masking="PACE",
     harmless="NORM|SR|SBRAD|SARRH",
 )
 
-_PACED = ".*pacing|pacemaker presence.*"
 LUDB = Vocabulary(
-    conditions={
-        "AF": ("atrial fibrillation", f"atrial flutter.*|{_PACED}"),
-        "I-AVB": ("I degree AV block", f"III degree AV.block|{_PACED}"),
-        "LBBB": (
-            "complete left bundle branch block",
-            f"incomplete left bundle branch block|.*conduction delay|{_PACED}",
-        ),
-        "RBBB": ("(in)?complete right bundle branch block", f".*conduction delay|{_PACED}"),
-        "PAC": ("atrial extrasystole.*", _NO_CODE),
-        "PVC": ("ventricular extrasystole.*", _NO_CODE),
-        "STD": (
-            _NO_CODE,
-            f".*ischemia.*|STEMI.*|non-specific repol.*|left ventricular overload|{_PACED}",
-        ),
-        "STE": ("STEMI.*|early repolarization syndrome", f".*ischemia.*|scar formation.*|{_PACED}"),
-    },
+    conditions={name: row.ludb for name, row in CONDITIONS.items()},
     rhythms={
-        "vf": (_NO_CODE, _NO_CODE),
-        "vt": (_NO_CODE, "ventricular extrasystole.*"),
-        "av_block": ("III degree AV.block", _PACED),
-        "af": ("atrial fibrillation|atrial flutter.*", _PACED),
-        "flutter": ("atrial flutter.*", f"atrial fibrillation|{_PACED}"),
-        "svt": (_NO_CODE, "atrial extrasystole.*"),
-        "paced": (_PACED, _NO_CODE),
+        "vt": Codes(open="ventricular extrasystole.*"),
+        "av_block": Codes("III degree AV.block"),
+        "af": Codes("atrial fibrillation|atrial flutter.*"),
+        "flutter": Codes("atrial flutter.*", "atrial fibrillation"),
+        "svt": Codes(open="atrial extrasystole.*"),
+        "paced": Codes(_LUDB_PACING),
     },
+    masking=_LUDB_PACING,
     harmless="sinus (rhythm|bradycardia|arrhythmia)|electric axis.*(normal|vertical|horizontal)",
+    # Its readers note premature beats in paced strips too.
+    unmasked=(*Vocabulary.unmasked, "PAC", "PVC"),
 )

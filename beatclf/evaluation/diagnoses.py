@@ -33,8 +33,9 @@ class DiagnosisScores:
     ) -> "DiagnosisScores":
         """Score each record's reference labels against the assessments in its summary."""
         reference = np.array([[labels[name] for name in DIAGNOSES] for labels, _ in pairs])
+        assessed = [{row["code"]: row for row in assessments} for _, assessments in pairs]
         status, given = (
-            np.array([[one[key] for one in found] for _, found in pairs], kind)
+            np.array([[by_code[name][key] for name in DIAGNOSES] for by_code in assessed], kind)
             for key, kind in (("status", str), ("score", float))
         )
         called = status == "present"

@@ -7,7 +7,8 @@ from functools import partial
 import pandas as pd
 
 from beatclf._utils.arrays import FloatArray
-from beatclf.models.twelve_lead import criteria
+from beatclf.models.twelve_lead import codes, criteria
+from beatclf.models.twelve_lead.codes import Codes
 from beatclf.models.twelve_lead.criteria import Assessment, Context, Scores
 
 
@@ -31,6 +32,10 @@ class Condition:
     assess: Callable[[str, Context], Assessment] | None = None
     when_absent: str = ""
     headline_weight: int = 0
+    # Its codes in Chapman and CPSC, PTB-XL and ludb. Without any, it is open in that database.
+    snomed: Codes | None = None
+    scp: Codes | None = None
+    ludb: Codes | None = None
 
 
 _QRS = ("qrs_ms", "i_", "v1_", "v2_", "v6_")
@@ -43,6 +48,9 @@ CONDITIONS = {
         rising="af_rr_step af_rr_step_low af_rr_step_pattern af_rr_spread",
         falling="af_p_repeats af_p_repeats_best af_p_repeats_pooled af_p_clarity af_p_marked",
         when_absent="No episode",
+        snomed=Codes(codes.FIBRILLATION, codes.FLUTTER),
+        scp=Codes("AFIB", "AFLT"),
+        ludb=Codes("atrial fibrillation", "atrial flutter.*"),
     ),
     "I-AVB": Condition(
         "First-degree AV block",
@@ -52,6 +60,9 @@ CONDITIONS = {
         constrain=criteria.constrain_av_block,
         assess=criteria.av_block,
         headline_weight=15,
+        snomed=Codes("I-AVB|270492004|164947007", codes.AV_BLOCK),
+        scp=Codes("1?AVB|LPR", "[23]AVB"),
+        ludb=Codes("I degree AV block", "III degree AV.block"),
     ),
     "LBBB": Condition(
         "Left bundle branch block",
@@ -61,6 +72,12 @@ CONDITIONS = {
         constrain=criteria.constrain_left_block,
         assess=criteria.bundle_block,
         headline_weight=30,
+        snomed=Codes("LBBB|164909002|733534002", f"251120003|{codes.UNSPECIFIED_WIDE_QRS}"),
+        scp=Codes("CLBBB", "ILBBB|IVCD"),
+        ludb=Codes(
+            "complete left bundle branch block",
+            "incomplete left bundle branch block|.*conduction delay",
+        ),
     ),
     "RBBB": Condition(
         "Right bundle branch block",
@@ -70,18 +87,27 @@ CONDITIONS = {
         constrain=partial(criteria.not_in_left_block, "RBBB"),
         assess=criteria.bundle_block,
         headline_weight=25,
+        snomed=Codes("RBBB|59118001|713427006|713426002", codes.UNSPECIFIED_WIDE_QRS),
+        scp=Codes("CRBBB|IRBBB", "IVCD"),
+        ludb=Codes("(in)?complete right bundle branch block", ".*conduction delay"),
     ),
     "PAC": Condition(
         "Premature supraventricular beats",
         rising="rr_rebound rr_surprise p_match_drop p_error p_surprise",
         falling="rr rr_drop",
         when_absent="No premature supraventricular beat",
+        snomed=Codes(codes.PAC, codes.BLOCKED_PAC),
+        scp=Codes("PAC", r"BIGU|TRIGU|PRC\(S\)|SVARR|SVTAC|PSVT"),
+        ludb=Codes("atrial extrasystole.*"),
     ),
     "PVC": Condition(
         "Premature ventricular beats",
         rising="qrs_error qrs_error_low qrs_surprise t_error t_error_low t_surprise width_ratio",
         falling="qrs_match t_match noise turns_match turns_match_high",
         when_absent="No premature ventricular beat",
+        snomed=Codes(codes.PVC),
+        scp=Codes("PVC", r"BIGU|TRIGU|PRC\(S\)"),
+        ludb=Codes("ventricular extrasystole.*"),
     ),
     "STD": Condition(
         "ST depression",
@@ -91,6 +117,9 @@ CONDITIONS = {
         constrain=criteria.constrain_depression,
         assess=criteria.st_shift,
         headline_weight=20,
+        snomed=Codes("STD|429622005", "428750005|55930002|164934002|59931005"),
+        scp=Codes("STD_?", "ISC.*|INJ.*|NST_?|DIG|NDT|STTC"),
+        ludb=Codes(open=".*ischemia.*|STEMI.*|non-specific repol.*|left ventricular overload"),
     ),
     "STE": Condition(
         "ST elevation",
@@ -100,6 +129,9 @@ CONDITIONS = {
         constrain=partial(criteria.not_in_left_block, "STE"),
         assess=criteria.st_shift,
         headline_weight=70,
+        snomed=Codes("STE|164931005", "164930006|428417006|164865005"),
+        scp=Codes("STE_?", "ANEUR|A[SL]?MI|INJ.*"),
+        ludb=Codes("STEMI.*|early repolarization syndrome", ".*ischemia.*|scar formation.*"),
     ),
 }
 # The conditions that are scored beat by beat.
