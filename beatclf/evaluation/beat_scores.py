@@ -68,13 +68,14 @@ class BeatScores:
     @cached_property
     def average(self) -> dict[str, Any]:
         """The mean over the records in which each ratio is defined."""
-        each = self.per_record.values()
+        records = self.per_record.values()
         return {
-            "accuracy": average(one["accuracy"] for one in each),
-            "qrs": {rate: average(one["qrs"][rate] for one in each) for rate in RATES},
+            "accuracy": average(stats["accuracy"] for stats in records),
+            "qrs": {rate: average(stats["qrs"][rate] for stats in records) for rate in RATES},
             "classes": {
                 label: {
-                    rate: average(one["classes"][label][rate] for one in each) for rate in RATES
+                    rate: average(stats["classes"][label][rate] for stats in records)
+                    for rate in RATES
                 }
                 for label in self.classes
             },
@@ -86,28 +87,28 @@ class BeatScores:
         tallies: dict[str, Tally] = {}
         for name, counts in self.records.items():
             tallies.setdefault(self.patients.get(name, name), Counter()).update(counts)
-        each = [self._statistics(counts)["classes"] for counts in tallies.values()]
+        records = [self._statistics(counts)["classes"] for counts in tallies.values()]
         medians = {}
         for label in self.classes:
-            f1 = [row[label]["f1"] for row in each if row[label]["beats"] >= MIN_PATIENT_BEATS]
+            f1 = [row[label]["f1"] for row in records if row[label]["beats"] >= MIN_PATIENT_BEATS]
             medians[label] = {"patients": len(f1), "f1": median(f1) if f1 else None}
         return medians
 
     @cached_property
     def without_dominant(self) -> dict[str, dict[str, Any]]:
         """For each class after the first that one record holds most of, its scores without it."""
-        found = {}
+        remainders = {}
         for label, gross in list(self.gross["classes"].items())[1:]:
-            counts = {name: one["classes"][label] for name, one in self.per_record.items()}
-            for name, own in counts.items():
-                if gross["beats"] / 2 < own["beats"] < gross["beats"]:
-                    found[label] = {
+            counts = {name: stats["classes"][label] for name, stats in self.per_record.items()}
+            for name, record in counts.items():
+                if gross["beats"] / 2 < record["beats"] < gross["beats"]:
+                    remainders[label] = {
                         "record": name,
-                        "share": own["beats"] / gross["beats"],
-                        "beats": gross["beats"] - own["beats"],
-                        **rates(*(gross[key] - own[key] for key in ("tp", "fn", "fp"))),
+                        "share": record["beats"] / gross["beats"],
+                        "beats": gross["beats"] - record["beats"],
+                        **rates(*(gross[key] - record[key] for key in ("tp", "fn", "fp"))),
                     }
-        return found
+        return remainders
 
     @cached_property
     def confusion(self) -> dict[str, Any]:
@@ -177,14 +178,14 @@ class BeatScores:
             }
         return {
             "beats": counts.total() - extra,
-            "accuracy": ratio(sum(one["tp"] for one in classes.values()), scored.total()),
+            "accuracy": ratio(sum(stats["tp"] for stats in classes.values()), scored.total()),
             "qrs": rates(counts.total() - missed - extra, missed, extra),
             "classes": classes,
         }
 
     def _class_table(self) -> str:
         def row(name: str, beats: int, *scores: Mapping[str, Any]) -> list[object]:
-            return [name, beats, *(percent(one.get(rate)) for one in scores for rate in RATES)]
+            return [name, beats, *(percent(stats.get(rate)) for stats in scores for rate in RATES)]
 
         rows: list[list[object]] = [
             ["%", "beats", "Se", "+P", "F1", "avg Se", "avg +P", "avg F1"],
@@ -214,9 +215,15 @@ class BeatScores:
         shown = [label for label in sizes if label in largest and sizes[label]]
         rows: list[list[object]] = [["record", "beats", "missed", "extra", "accuracy"]]
         rows[0] += [heading for c in shown for heading in (c, f"{c} Se", f"{c} +P", f"{c} F1")]
-        for name, one in self.per_record.items():
-            row = [name, one["beats"], one["qrs"]["fn"], one["qrs"]["fp"], percent(one["accuracy"])]
-            for scores in (one["classes"][label] for label in shown):
+        for name, stats in self.per_record.items():
+            row = [
+                name,
+                stats["beats"],
+                stats["qrs"]["fn"],
+                stats["qrs"]["fp"],
+                percent(stats["accuracy"]),
+            ]
+            for scores in (stats["classes"][label] for label in shown):
                 row += [scores["beats"], *(percent(scores[rate]) for rate in RATES)]
             rows.append(row)
         return table(rows)

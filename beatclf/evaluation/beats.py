@@ -77,12 +77,12 @@ def compare(
 
 def compare_beats(reference: Beats, test: Beats, fs: float, *, start_s: float = 0.0) -> Tally:
     start = round(start_s * fs)
-    ours, theirs = match(reference.samples, test.samples, fs)
-    answers = np.full(len(reference.samples), NO_BEAT, dtype=object)
-    answers[ours] = test.labels[theirs]
+    reference_index, test_index = match(reference.samples, test.samples, fs)
+    test_labels = np.full(len(reference.samples), NO_BEAT, dtype=object)
+    test_labels[reference_index] = test.labels[test_index]
     scored = reference.samples >= start
     extra = (test.samples >= start) & ~within(test.samples, reference.vf)
-    extra[theirs] = False
-    return tally(reference.labels[scored], answers[scored]) + Counter(
+    extra[test_index] = False
+    return tally(reference.labels[scored], test_labels[scored]) + Counter(
         (NO_BEAT, label) for label in test.labels[extra].tolist()
     )

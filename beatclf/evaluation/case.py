@@ -87,7 +87,8 @@ class Case:
 
     @property
     def is_annotated(self) -> bool:
-        return has_reference(self.file, self.request.reference)
+        """Whether there are reference annotations, and annotations to compare with them."""
+        return self.request.answers is None and has_reference(self.file, self.request.reference)
 
     @cached_property
     def recording(self) -> Recording:
@@ -113,9 +114,9 @@ class Case:
         if request.test is None:
             from beatclf.rhythm.annotations import to_annotations
 
-            found = self.analysis
-            beats = found.beats.assign(label=found.beats[request.label_column])
-            return to_annotations(found.recording, beats, found.episodes).at_rate(fs)
+            result = self.analysis
+            beats = result.beats.assign(label=result.beats[request.label_column])
+            return to_annotations(result.recording, beats, result.episodes).at_rate(fs)
         file = self.test_file.with_suffix("") if self.file.suffix == ".json" else self.test_file
         return read_annotations(file, request.test, fs=fs).at_rate(fs)
 

@@ -33,8 +33,8 @@ class ChallengeScores:
         counts = [[pairs[row, column] for column in labels] for row in labels]
         classes = {}
         for i, label in enumerate(labels):
-            tp, wanted, given = counts[i][i], sum(counts[i]), sum(row[i] for row in counts)
-            classes[label] = {"records": wanted, **rates(tp, wanted - tp, given - tp)}
+            tp, actual, predicted = counts[i][i], sum(counts[i]), sum(row[i] for row in counts)
+            classes[label] = {"records": actual, **rates(tp, actual - tp, predicted - tp)}
         return {
             "title": self.title,
             "score": average(classes[label]["f1"] for label in self.own_classes or _SCORED),
@@ -45,10 +45,12 @@ class ChallengeScores:
     def text(self, *, per_record: bool = False) -> str:
         scores = self.as_dict()
         rows = [["%", "records", "Se", "+P", "F1", *(f"as {name}" for name in scores["classes"])]]
-        for (label, one), row in zip(
+        for (label, stats), row in zip(
             scores["classes"].items(), scores["confusion"]["counts"], strict=True
         ):
-            rows.append([label, one["records"], *(percent(one[k]) for k in ("se", "ppv", "f1"))])
+            rows.append(
+                [label, stats["records"], *(percent(stats[k]) for k in ("se", "ppv", "f1"))]
+            )
             rows[-1] += row
         score = "-" if scores["score"] is None else f"{scores['score']:.3f}"
         scored = "all classes" if self.own_classes else "normal, af and other"

@@ -34,13 +34,13 @@ class DiagnosisScores:
         """Score each record's reference labels against the assessments in its summary."""
         reference = np.array([[labels[name] for name in DIAGNOSES] for labels, _ in pairs])
         assessed = [{row["code"]: row for row in assessments} for _, assessments in pairs]
-        status, given = (
+        status, stated = (
             np.array([[by_code[name][key] for name in DIAGNOSES] for by_code in assessed], kind)
             for key, kind in (("status", str), ("score", float))
         )
         called = status == "present"
         scores = np.where(
-            status == "not assessed", np.nan, np.where(np.isnan(given), called, given)
+            status == "not assessed", np.nan, np.where(np.isnan(stated), called, stated)
         )
         title = f"12-lead labels of {len(pairs):,} record{'s' * (len(pairs) != 1)}"
         return cls(reference, called, scores, title)
@@ -50,34 +50,34 @@ class DiagnosisScores:
         weights = 1 / np.maximum(np.sum(self.reference == 1, axis=1), 1)
         classes = {}
         for k, name in enumerate(DIAGNOSES):
-            yes, no, called = (
+            positive, negative, called = (
                 self.reference[:, k] == 1,
                 self.reference[:, k] == 0,
                 self.called[:, k],
             )
-            outcomes = yes & called, yes & ~called, no & called
+            outcomes = positive & called, positive & ~called, negative & called
             tp, fn, fp = (weights[outcome].sum() for outcome in outcomes)
             classes[name] = {
-                "positives": int(yes.sum()),
-                "negatives": int(no.sum()),
-                "not_assessed": int(np.isnan(self.scores[yes | no, k]).sum()),
+                "positives": int(positive.sum()),
+                "negatives": int(negative.sum()),
+                "not_assessed": int(np.isnan(self.scores[positive | negative, k]).sum()),
                 **rates(*(int(outcome.sum()) for outcome in outcomes)),
                 "f_beta": ratio((1 + BETA**2) * tp, (1 + BETA**2) * tp + fp + BETA**2 * fn),
                 "g_beta": ratio(tp, tp + fp + BETA * fn),
-                "auroc": _auroc(self.scores[yes, k], self.scores[no, k]),
+                "auroc": _auroc(self.scores[positive, k], self.scores[negative, k]),
             }
-        occurring = [one for one in classes.values() if one["positives"]]
-        mean = {key: average(one[key] for one in occurring) for key in _MEASURES}
+        occurring = [stats for stats in classes.values() if stats["positives"]]
+        mean = {key: average(stats[key] for stats in occurring) for key in _MEASURES}
         return {"title": self.title, "beta": BETA, "mean": mean, "classes": classes}
 
     def text(self, *, per_record: bool = False) -> str:
         scores = self.as_dict()
         counts = ("positives", "negatives", "not_assessed")
         rows = [["label", *(c.replace("_", " ") for c in counts), "Se", "+P", *_MEASURES.values()]]
-        for name, one in scores["classes"].items():
-            shares = [_share(one[key]) for key in ("se", "ppv", *_MEASURES)]
-            rows.append([name, *(one[count] for count in counts), *shares])
-        rows.append(["mean", *[""] * 5, *map(_share, scores["mean"].values())])
+        for name, stats in scores["classes"].items():
+            fractions = [_fraction(stats[key]) for key in ("se", "ppv", *_MEASURES)]
+            rows.append([name, *(stats[count] for count in counts), *fractions])
+        rows.append(["mean", *[""] * 5, *map(_fraction, scores["mean"].values())])
         note = f"Beta is {BETA}. The mean is over the labels with positives."
         return f"{self.title}\n\n{table(rows)}\n\n{note}"
 
@@ -91,5 +91,5 @@ def _auroc(positives: FloatArray, negatives: FloatArray) -> float | None:
     return float(roc_auc_score(truth, np.nan_to_num(np.append(positives, negatives), nan=-1)))
 
 
-def _share(value: float | None) -> str:
+def _fraction(value: float | None) -> str:
     return "-" if value is None else f"{value:.3f}"

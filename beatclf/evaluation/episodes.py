@@ -63,8 +63,8 @@ def rhythm_spans(
     notes = [str(note).strip("\0 ") for note in annotations.aux]
     changes = [i for i in np.flatnonzero(annotations.symbol == "+") if notes[i].startswith("(")]
     edges = np.append(annotations.sample[changes], end).astype(np.int64)
-    wanted = np.array([names is None or notes[i] in names for i in changes], dtype=bool)
-    return merge(np.column_stack([edges[:-1], edges[1:]])[wanted])
+    is_named = np.array([names is None or notes[i] in names for i in changes], dtype=bool)
+    return merge(np.column_stack([edges[:-1], edges[1:]])[is_named])
 
 
 def vf_spans(annotations: Annotations, end: int = OPEN) -> IntArray:
@@ -131,19 +131,21 @@ def compare_episodes(
     Any overlap finds an episode. Test time within `excused`, which lies outside the reference
     episodes, is neither right nor wrong, nor is an episode that lies wholly within it.
     """
-    wanted, given, free = (
+    actual, reported, left_out = (
         merge(np.maximum(np.asarray(spans, dtype=float), start_s))
         for spans in (reference, test, excused)
     )
-    shared, forgiven = overlaps(given, wanted), overlaps(given, free)
+    overlap, forgiven = overlaps(reported, actual), overlaps(reported, left_out)
     return {
-        "reference_episodes": len(wanted),
-        "found_episodes": int(np.count_nonzero(overlaps(wanted, given))),
-        "test_episodes": int(np.count_nonzero(~np.isclose(forgiven, np.diff(given)[:, 0], rtol=0))),
-        "true_episodes": int(np.count_nonzero(shared)),
-        "reference_s": float(np.diff(wanted).sum()),
-        "test_s": float(np.diff(given).sum() - forgiven.sum()),
-        "overlap_s": float(shared.sum()),
+        "reference_episodes": len(actual),
+        "found_episodes": int(np.count_nonzero(overlaps(actual, reported))),
+        "test_episodes": int(
+            np.count_nonzero(~np.isclose(forgiven, np.diff(reported)[:, 0], rtol=0))
+        ),
+        "true_episodes": int(np.count_nonzero(overlap)),
+        "reference_s": float(np.diff(actual).sum()),
+        "test_s": float(np.diff(reported).sum() - forgiven.sum()),
+        "overlap_s": float(overlap.sum()),
     }
 
 
@@ -167,18 +169,18 @@ class EpisodeScores:
         return _with_ratios(pooled)
 
     def as_dict(self) -> dict[str, Any]:
-        each = {name: _with_ratios(counts) for name, counts in self.records.items()}
-        means = {key: average(one[key] for one in each.values()) for key in _RATIOS}
-        scores = {"title": self.title, "gross": self.gross, "average": means, "records": each}
+        by_record = {name: _with_ratios(counts) for name, counts in self.records.items()}
+        means = {key: average(stats[key] for stats in by_record.values()) for key in _RATIOS}
+        scores = {"title": self.title, "gross": self.gross, "average": means, "records": by_record}
         return scores | {key: variant.as_dict() for key, variant in self.variants.items()}
 
     def text(self, *, per_record: bool = False) -> str:
-        def row(name: str, one: Mapping[str, Any]) -> list[object]:
+        def row(name: str, stats: Mapping[str, Any]) -> list[object]:
             sizes = ("reference_episodes", "test_episodes", "reference_s", "test_s")
             return [
                 name,
-                *(round(one[key]) if key in one else "" for key in sizes),
-                *(percent(one[key]) for key in _RATIOS),
+                *(round(stats[key]) if key in stats else "" for key in sizes),
+                *(percent(stats[key]) for key in _RATIOS),
             ]
 
         scores = self.as_dict()
@@ -192,9 +194,9 @@ class EpisodeScores:
         ]
         differing = (variant for variant in self.variants.values() if variant.gross != self.gross)
         rows += [row(f"gross, {variant.title}", variant.gross) for variant in differing]
-        for name, one in scores["records"].items():
-            if per_record and (one["reference_episodes"] or one["test_episodes"]):
-                rows.append(row(name, one))
+        for name, stats in scores["records"].items():
+            if per_record and (stats["reference_episodes"] or stats["test_episodes"]):
+                rows.append(row(name, stats))
         return f"{self.title}\n\n{table(rows)}"
 
 

@@ -11,9 +11,9 @@ from beatclf.errors import BeatclfError, UsageError, check_choice, warn
 from beatclf.evaluation.attempts import attempt_each
 from beatclf.evaluation.case import Case, Request
 from beatclf.evaluation.leakage import seen_by
-from beatclf.evaluation.scores import FORMAT, write_scores
+from beatclf.evaluation.scores import FORMAT, Scores, write_scores
 from beatclf.evaluation.selection import beat_classes
-from beatclf.evaluation.tasks import PLOTTED, TASKS, Scores, Task
+from beatclf.evaluation.tasks import PLOTTED, TASKS, Task
 from beatclf.io.channels.assembly import check_rate
 from beatclf.io.writers import Outputs, has_mark, replacing, vouched_by
 from beatclf.labels import CLASS_SETS, MAPPINGS
@@ -132,14 +132,14 @@ def evaluate(
     """Score `cases` on `tasks`, or on all that apply. `unseen` leaves training patients out."""
     names = _choose(request, cases, tasks)
     seen = seen_by(cases, {kind for name in names for kind in TASKS[name].models})
-    barred = {
+    left_out = {
         name: set[str]().union(*(seen[kind] for kind in TASKS[name].models if unseen))
         for name in names
     }
-    work = [(case, [name for name in names if case.name not in barred[name]]) for case in cases]
+    work = [(case, [name for name in names if case.name not in left_out[name]]) for case in cases]
     work = [item for item in work if item[1]]
     counts: dict[str, dict[str, Any]] = {name: {} for name in names}
-    failed, idle = {}, []
+    failed, unscored = {}, []
     for (case, _), outcome in zip(
         work, attempt_each(_count, work, "scoring", jobs=jobs), strict=True
     ):
@@ -147,7 +147,7 @@ def evaluate(
             failed[case.name] = str(outcome)
             continue
         if not outcome:
-            idle.append(case.name)
+            unscored.append(case.name)
         for name, counted in outcome.items():
             counts[name][case.name] = counted
     sections = {
@@ -155,7 +155,7 @@ def evaluate(
             TASKS[name].pool(request, scored),
             len(scored),
             {k: sorted(both) for k in TASKS[name].models if (both := seen[k] & scored.keys())},
-            sorted(barred[name]),
+            sorted(left_out[name]),
         )
         for name, scored in counts.items()
         if scored
@@ -163,9 +163,9 @@ def evaluate(
     if not sections:
         others = f" {len(failed) - 1:,} more failed too." if len(failed) > 1 else ""
         raise BeatclfError(next(iter(failed.values()), _ALL_SEEN) + others)
-    if idle:
-        warn(f"not scored, for want of a reference: {_some(idle)}.")
-    if emptied := [name for name in names if barred[name] and name not in sections]:
+    if unscored:
+        warn(f"not scored, for want of a reference: {_some(unscored)}.")
+    if emptied := [name for name in names if left_out[name] and name not in sections]:
         warn(f"--unseen leaves no record to score for: {', '.join(emptied)}.")
     if any(section.seen for section in sections.values()):
         warn(

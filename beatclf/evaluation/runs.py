@@ -129,25 +129,30 @@ class RunScores:
     title: str = "Runs"
 
     def as_dict(self) -> dict[str, Any]:
-        each = {name: _statistics(counts) for name, counts in self.records.items()}
+        by_record = {name: _statistics(counts) for name, counts in self.records.items()}
         means = {
-            run: {key: average(one[run][key] for one in each.values()) for key in ("se", "ppv")}
+            run: {
+                key: average(stats[run][key] for stats in by_record.values())
+                for key in ("se", "ppv")
+            }
             for run in _NAMES
         }
         gross = _statistics(sum(self.records.values(), Counter()))
-        return {"title": self.title, "gross": gross, "average": means, "records": each}
+        return {"title": self.title, "gross": gross, "average": means, "records": by_record}
 
     def text(self, *, per_record: bool = False) -> str:
-        def row(name: str, one: Mapping[str, Any], mean: Mapping[str, Any]) -> list[object]:
-            shares = [percent(of[k]) if of else "" for of in (one, mean) for k in ("se", "ppv")]
-            return [name, one["reference"], one["test"], *shares]
+        def row(name: str, stats: Mapping[str, Any], mean: Mapping[str, Any]) -> list[object]:
+            percents = [
+                percent(part[k]) if part else "" for part in (stats, mean) for k in ("se", "ppv")
+            ]
+            return [name, stats["reference"], stats["test"], *percents]
 
         scores = self.as_dict()
         rows: list[list[object]] = [["%", "runs", "test", "Se", "+P", "avg Se", "avg +P"]]
         rows += [row(run, scores["gross"][run], scores["average"][run]) for run in _NAMES]
-        for name, found in scores["records"].items() if per_record else ():
-            seen = (run for run in _NAMES if found[run]["reference"] or found[run]["test"])
-            rows += [row(f"{name} {run}", found[run], {}) for run in seen]
+        for name, record in scores["records"].items() if per_record else ():
+            seen = (run for run in _NAMES if record[run]["reference"] or record[run]["test"])
+            rows += [row(f"{name} {run}", record[run], {}) for run in seen]
         return f"{self.title}\n\n{table(rows)}"
 
 

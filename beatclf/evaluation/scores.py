@@ -1,14 +1,26 @@
 """What all scores share: ratios from counts, tables as text, and the JSON file."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from beatclf.io.writers.atomic import replacing
 
 FORMAT = "beatclf-scores"
 FORMAT_VERSION = 1
+
+
+class Scores(Protocol):
+    """Pooled results. Those that can be drawn also have `plot(path, *, note)`."""
+
+    def text(self, *, per_record: bool = False) -> str: ...
+    def as_dict(self) -> dict[str, Any]: ...
+
+
+def unzip(pairs: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the first and the second of each record's pair, by record."""
+    return {name: pair[0] for name, pair in pairs.items()}, {n: p[1] for n, p in pairs.items()}
 
 
 def ratio(part: float, whole: float) -> float | None:

@@ -64,19 +64,21 @@ class Segmenter:
         samples: IntArray
         marked, symbols = np.empty(0, np.int64), np.empty(0, str)
         if self.beats == "reference" or beside(source.with_suffix(""), self.annotator).is_file():
-            found = read_annotations(source, self.annotator, fs=recording.fs)
-            found = found.at_rate(recording.fs).beats()
-            found = found.where((found.sample >= 0) & (found.sample < recording.n_samples))
-            marked, symbols = found.sample.astype(np.int64), found.symbol
+            reference = read_annotations(source, self.annotator, fs=recording.fs)
+            reference = reference.at_rate(recording.fs).beats()
+            reference = reference.where(
+                (reference.sample >= 0) & (reference.sample < recording.n_samples)
+            )
+            marked, symbols = reference.sample.astype(np.int64), reference.symbol
         if self.beats == "reference":
             samples, symbol = marked, symbols.astype("U1")
         else:
             samples = find_peaks(recording, detector=self.detector, unreadable=unreadable)
             check_plausible(recording, samples)
-            theirs, ours = match(marked, samples, recording.fs)
+            reference_index, detected_index = match(marked, samples, recording.fs)
             symbol = np.full(len(samples), "")
-            symbol[ours] = symbols[theirs]
-        label = np.array([MAPPINGS[self.mapping].get(one, "") for one in symbol.tolist()], "U1")
+            symbol[detected_index] = symbols[reference_index]
+        label = np.array([MAPPINGS[self.mapping].get(s, "") for s in symbol.tolist()], "U1")
         more: dict[str, ArrayLike] = {"label": label, "symbol": symbol}
         more |= {"mapping": self.mapping, "beats": self.beats}
         if self.images:
@@ -99,8 +101,8 @@ class Segmenter:
         """Draw a gallery of the first lead that has whole windows, if any has."""
         offsets, cut = window_offsets(self.before_s, self.after_s, recording.fs), {}
         for name in AAMI if np.count_nonzero(label) else [""]:
-            if len(own := samples[label == name]):
-                some = own[:: len(own) // _GALLERY_CHOICE + 1]
+            if len(members := samples[label == name]):
+                some = members[:: len(members) // _GALLERY_CHOICE + 1]
                 cut[name] = np.concatenate(list(windows(recording, some, offsets)))
         for lead, lead_name in enumerate(recording.leads):
             whole = {k: v[np.ptp(v[..., lead], axis=1) > 0, :, lead] for k, v in cut.items()}

@@ -64,12 +64,12 @@ def _by_name(table: Path, files: Sequence[Path], request: Request) -> dict[Path,
 
 def model_files(paths: Iterable[Path]) -> dict[str, Path]:
     """Return model files by their kind."""
-    found: dict[str, Path] = {}
+    by_kind: dict[str, Path] = {}
     for path in paths:
         kind = ModelFile.load(path).kind
-        if found.setdefault(kind, path) != path:
-            raise UsageError(f"{found[kind]} and {path} are both {kind} models. Give one.")
-    return found
+        if by_kind.setdefault(kind, path) != path:
+            raise UsageError(f"{by_kind[kind]} and {path} are both {kind} models. Give one.")
+    return by_kind
 
 
 def beat_classes(models: Mapping[str, Path]) -> tuple[str, str]:

@@ -27,7 +27,7 @@ _WAVE_OF = {"p": "p", "t": "t", **dict.fromkeys(BEAT_SYMBOLS, "qrs")}
 
 
 def is_marked(record: Path) -> bool:
-    """Say whether a record has a file of wave marks for one of the standard leads."""
+    """Return whether a record has a file of wave marks for one of the standard leads."""
     return any(beside(record, lead.lower()).is_file() for lead in STANDARD_LEADS)
 
 
@@ -57,7 +57,7 @@ def parse_marks(samples: Sequence[int] | Any, symbols: Sequence[str]) -> Referen
             on = samples[i - 1] if padded[i] == "(" else np.nan
             off = samples[i + 1] if padded[i + 2] == ")" else np.nan
             rows[_WAVE_OF[symbol]].append([on, samples[i], off])
-    return {wave: np.array(found, float).reshape(-1, 3) for wave, found in rows.items()}
+    return {wave: np.array(triples, float).reshape(-1, 3) for wave, triples in rows.items()}
 
 
 @dataclass
@@ -70,12 +70,12 @@ class WaveScores:
     extra: dict[str, int] = field(default_factory=lambda: dict.fromkeys(MARKS, 0))
 
     @classmethod
-    def pooled(cls, title: str, each: Collection["WaveScores"]) -> "WaveScores":
+    def pooled(cls, title: str, parts: Collection["WaveScores"]) -> "WaveScores":
         return cls(
             title,
-            {name: [ms for one in each for ms in one.errors_ms[name]] for name in MARKS},
-            {name: sum(one.missed[name] for one in each) for name in MARKS},
-            {name: sum(one.extra[name] for one in each) for name in MARKS},
+            {name: [ms for scores in parts for ms in scores.errors_ms[name]] for name in MARKS},
+            {name: sum(scores.missed[name] for scores in parts) for name in MARKS},
+            {name: sum(scores.extra[name] for scores in parts) for name in MARKS},
         )
 
     def add(self, reference: Reference, marks: FloatArray, fs: float) -> None:
@@ -89,13 +89,13 @@ class WaveScores:
         first, last = np.nanmin(marked), np.nanmax(marked)
         for k, name in enumerate(MARKS):
             waves = reference[WAVES[k // 3]]
-            found = np.rint(marks[np.isfinite(marks[:, k]), k])
+            predicted = np.rint(marks[np.isfinite(marks[:, k]), k])
             # A wave whose onset or end is unmarked still excuses the mark near its peak.
             known = np.isfinite(waves[:, k % 3])
-            wanted = np.where(known, waves[:, k % 3], waves[:, 1])
-            i, j = match(wanted, found, fs)
-            unmatched = np.delete(found, j)
-            self.errors_ms[name] += list((found[j] - wanted[i])[known[i]] * 1000 / fs)
+            actual = np.where(known, waves[:, k % 3], waves[:, 1])
+            i, j = match(actual, predicted, fs)
+            unmatched = np.delete(predicted, j)
+            self.errors_ms[name] += list((predicted[j] - actual[i])[known[i]] * 1000 / fs)
             self.missed[name] += int(known.sum() - known[i].sum())
             self.extra[name] += int(np.sum((unmatched > first) & (unmatched < last)))
 
@@ -112,10 +112,10 @@ class WaveScores:
 
     def text(self) -> str:
         rows: list[list[object]] = [["mark", "marked", "Se %", "+P %", "mean ms", "SD ms"]]
-        for name, one in self.as_dict()["marks"].items():
-            errors = ["-" if one[k] is None else f"{one[k]:.1f}" for k in ("mean_ms", "sd_ms")]
-            shares = [percent(one["se"]), percent(one["ppv"])]
-            rows.append([name, one["tp"] + one["fn"], *shares, *errors])
+        for name, stats in self.as_dict()["marks"].items():
+            errors = ["-" if stats[k] is None else f"{stats[k]:.1f}" for k in ("mean_ms", "sd_ms")]
+            percents = [percent(stats["se"]), percent(stats["ppv"])]
+            rows.append([name, stats["tp"] + stats["fn"], *percents, *errors])
         return f"{self.title}\n\n{table(rows)}"
 
 
@@ -130,8 +130,10 @@ class WaveReport:
     def pooled(cls, reports: Collection["WaveReport"]) -> "WaveReport":
         title = f"Waves of {len(reports):,} record{'s' * (len(reports) != 1)}, each lead"
         return cls(
-            WaveScores.pooled(f"{title} alone", [one.alone for one in reports]),
-            WaveScores.pooled(f"{title} beside the others", [one.together for one in reports]),
+            WaveScores.pooled(f"{title} alone", [report.alone for report in reports]),
+            WaveScores.pooled(
+                f"{title} beside the others", [report.together for report in reports]
+            ),
         )
 
     def as_dict(self) -> dict[str, Any]:
