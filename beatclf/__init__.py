@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any
 from beatclf.errors import BeatclfError, BeatclfWarning
 
 if TYPE_CHECKING:
-    from beatclf.analysis import Analysis, analyze
+    from beatclf.analysis import analyze
+    from beatclf.cohort.saving import load
     from beatclf.detection import detect
     from beatclf.io import read
     from beatclf.models.waves import delineate
     from beatclf.recording import Recording
+    from beatclf.result import Analysis
 
 __version__ = "0.2.0"
 __all__ = [
@@ -21,16 +23,18 @@ __all__ = [
     "analyze",
     "delineate",
     "detect",
+    "load",
     "read",
 ]
 
 # Loaded on first use, so that `beatclf --help` imports no numeric library.
 _HOMES = {
-    "Analysis": "beatclf.analysis",
+    "Analysis": "beatclf.result",
     "Recording": "beatclf.recording",
     "analyze": "beatclf.analysis",
     "delineate": "beatclf.models.waves",
     "detect": "beatclf.detection",
+    "load": "beatclf.cohort.saving",
     "read": "beatclf.io",
 }
 

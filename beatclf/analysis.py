@@ -1,23 +1,34 @@
 """The one way from a recording to its beats, episodes, label and findings."""
 
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from beatclf import __version__
+from beatclf._utils.arrays import IntArray
 from beatclf._utils.intervals import lengths
-from beatclf.beats.measurements import MedianBeat
-from beatclf.errors import warn
-from beatclf.evidence import ModelSource, load_models, read_evidence
+from beatclf.beats.groups import NO_GROUP, with_groups
+from beatclf.beats.register import NO_FAMILY
+from beatclf.errors import logging_warnings, option, warn
+from beatclf.evidence import Models, ModelSource, load_models, read_evidence
 from beatclf.io import as_recording
 from beatclf.io.channels.selection import Lead
 from beatclf.io.discovery import PathLike
-from beatclf.labels import DISCLAIMER, RESULT_VERSION
+from beatclf.io.origin import sha256
+from beatclf.io.part import check_part, part_samples
+from beatclf.io.peaks import PeakSource, as_peaks
+from beatclf.labels import AAMI, DISCLAIMER, RESULT_VERSION
 from beatclf.models.record import LABELS
+from beatclf.models.twelve_lead.criteria import NEEDS_UNIT
 from beatclf.recording import Recording
+from beatclf.result import Analysis
 from beatclf.rhythm import summary
+from beatclf.rhythm.edits.apply import apply_edits
+from beatclf.rhythm.edits.log import Edit, for_part, read_edits
 from beatclf.rhythm.evidence import Evidence
 from beatclf.rhythm.findings import LEAST_BEATS
 from beatclf.rhythm.interpretation import interpret
@@ -25,68 +36,155 @@ from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.revisions import revise
 from beatclf.rhythm.rules import Rules, RulesSource, load_rules
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _SHORTEST_S = 5.0
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Analysis:
-    """What `analyze` found in a recording.
-
-    `beats` and `episodes` have a row each, in order of time. `label` is "normal", "af", "other"
-    or "noisy", and `findings` are codes such as "PVC", the most serious first. `summary` has all
-    the figures, in JSON's types. `median_beat` is what was measured, if anything could be.
-    """
-
-    recording: Recording
-    beats: pd.DataFrame
-    episodes: pd.DataFrame
-    label: str
-    findings: list[str]
-    summary: dict[str, Any]
-    median_beat: MedianBeat | None
-
-    def __repr__(self) -> str:
-        return (
-            f"Analysis({self.recording.name!r}, label={self.label!r}, findings={self.findings}, "
-            f"beats={len(self.beats)}, episodes={len(self.episodes)})"
-        )
-
-    def plot(self, start_s: float = 0.0, end_s: float | None = None) -> "Figure":
-        """Draw the signal and what was found, from `start_s` to `end_s` or for ten seconds."""
-        from beatclf.plots.strip import plot_strip
-
-        end_s = start_s + 10 if end_s is None else end_s
-        return plot_strip(self.recording, self.beats, self.episodes, start_s, end_s)
-
-
 def analyze(
-    source: PathLike | Recording | ArrayLike,
+    source: Any,
     *,
     fs: float | None = None,
     lead: Lead = None,
+    unit: str | None = None,
+    default_fs: float | None = None,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    peaks: PeakSource | None = None,
+    edits: PathLike | None = None,
     model: ModelSource = None,
     detector: str = "default",
     rules: RulesSource = None,
 ) -> Analysis:
-    """Find and label the beats and rhythms of a file, a `Recording`, or an array sampled at `fs`.
+    """Find and label the beats and rhythms of an ECG.
 
-    `lead` chooses channels by name or number. Each file in `model` takes the place of the shipped
-    model of its kind. `rules` changes definitions, as in `{"pause_s": 3}` or a TOML file of such.
+    Parameters
+    ----------
+    source : path, Recording, array, DataFrame, Series, wfdb.Record or mne.io.Raw
+        An array is 1-D or (samples, leads). A DataFrame is read as the same table in a file is.
+    fs : float, optional
+        The sampling rate in Hz. It overrules a time column, but not a rate that is stated.
+    lead : str, int or list of them, optional
+        The channels to use, by name or by number from 0. The default is every ECG channel.
+    unit : {"V", "mV", "uV"}, optional
+        The unit of a signal that states none. ST levels need one.
+    default_fs : float, optional
+        The sampling rate for only a source with no stated rate and no time column.
+    start_s, end_s : float, optional
+        Analyse only this part. Times and sample numbers stay those of the whole recording.
+    peaks : array of int, or path, optional
+        R peaks to use in place of detection: sample numbers, a file of them, a WFDB annotation
+        file, or only its extension, such as "atr". Each becomes a beat, even one in noise.
+    edits : path, optional
+        A reviewer's corrections, as `beatclf review` writes them to NAME.edits.csv.
+    model : path or list of paths, optional
+        Model files. Each takes the place of the shipped model of its kind.
+    detector : {"default", "pan-tompkins", "neurokit"}
+    rules : dict or path, optional
+        Changes to the definitions of episodes, as in `{"pause_s": 3}`, or a TOML file of them.
+
+    Returns
+    -------
+    Analysis
+
+    Raises
+    ------
+    BeatclfError
+        If the source or an argument cannot be used. The message names the cause and the way out.
+
+    Examples
+    --------
+    >>> import beatclf
+    >>> result = beatclf.analyze("ecg.edf", start_s=10, end_s=40)
+    >>> result.start_s, bool(result.beats["time_s"].between(10, 40).all())
+    (10.0, True)
     """
+    check_part(start_s, end_s)
     definitions, models = load_rules(rules), load_models(model)
-    recording = as_recording(source, fs=fs, lead=lead)
-    evidence = read_evidence(recording, models, definitions, detector=detector)
+    digest, log = (None, None) if edits is None else (sha256(Path(edits)), read_edits(edits))
+    with logging_warnings() as warnings:
+        whole = as_recording(source, fs=fs, lead=lead)
+        reading = read_signal(
+            whole, models, definitions, detector=detector, start_s=start_s, end_s=end_s, peaks=peaks
+        )
+        result = conclude(reading, log)
+    files = [str(path.absolute()) for path in models.files.values()]
+    run = {"detector": detector, "models": files, "edits_sha256": digest}
+    return replace(result, warnings=tuple(dict.fromkeys(warnings)), run=run)
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """What the models found in `recording`, which is the part of `whole` from sample `first`.
+
+    Its times, and the user's `peaks`, count from the start of the part.
+    """
+
+    whole: Recording
+    first: int
+    recording: Recording
+    peaks: IntArray | None
+    evidence: Evidence
+    rules: Rules
+
+
+def read_signal(
+    whole: Recording,
+    models: Models,
+    rules: Rules,
+    *,
+    detector: str = "default",
+    start_s: float | None = None,
+    end_s: float | None = None,
+    peaks: PeakSource | None = None,
+    cache: Callable[[Recording, Callable[[], Evidence]], Evidence] = lambda _, read: read(),
+) -> Reading:
+    """Do the slow half of the analysis. `cache` may give the evidence without reading it anew."""
+    first, stop = part_samples(whole, start_s, end_s)
+    recording, given = whole.part(first, stop), None
+    if peaks is not None:
+        given = as_peaks(peaks, whole)
+        given = given[(given >= first) & (given < stop)] - first
+    evidence = cache(
+        recording, lambda: read_evidence(recording, models, rules, detector=detector, peaks=given)
+    )
     _warn_of_limits(recording, evidence.labelled)
-    return assemble(recording, revise(evidence, definitions), evidence, definitions)
+    return Reading(whole, first, recording, given, evidence, rules)
+
+
+def conclude(reading: Reading, edits: list[Edit] | None = None) -> Analysis:
+    """Do the quick half: revise the beats, apply a reviewer's `edits`, and assemble the result."""
+    recording, evidence, rules = reading.recording, reading.evidence, reading.rules
+    labelled = machine = machine_beats(evidence, rules)
+    figures = None
+    if edits is not None:
+        if recording is not reading.whole:
+            start_s = reading.first / recording.fs
+            edits = for_part(edits, start_s, start_s + recording.duration)
+        reviewed = apply_edits(machine, edits, recording.fs)
+        labelled, figures = reviewed.labelled, reviewed.figures
+        for text in reviewed.warnings:
+            warn(text)
+    result = assemble(recording, labelled, evidence, rules, review=figures)
+    if reading.peaks is not None:
+        result = _with_unread_beats(result, np.setdiff1d(reading.peaks, machine.beats["sample"]))
+    _warn_of_missing_unit(result)
+    return result.placed_in(reading.whole, reading.first)
+
+
+def machine_beats(evidence: Evidence, rules: Rules) -> LabelledBeats:
+    """Return the beats as the models and revisions leave them, before any edit."""
+    labelled = revise(evidence, rules)
+    return replace(labelled, beats=with_groups(labelled.beats))
 
 
 def assemble(
-    recording: Recording, labelled: LabelledBeats, evidence: Evidence, rules: Rules
+    recording: Recording,
+    labelled: LabelledBeats,
+    evidence: Evidence,
+    rules: Rules,
+    *,
+    review: dict[str, Any] | None = None,
 ) -> Analysis:
-    """Derive the whole result from the final beats, without reading the signal."""
+    """Derive the whole result from the final beats. `review` counts what the edits changed."""
     result = interpret(labelled, evidence, rules)
     measured, probabilities = result.measurements, evidence.record_probabilities
     codes = [finding.code for finding in result.findings]
@@ -96,6 +194,7 @@ def assemble(
         "beatclf_version": __version__,
         "disclaimer": DISCLAIMER,
         "record": summary.describe(recording),
+        "part": None,
         "label": result.label,
         "label_reason": result.reason,
         "record_model": None
@@ -106,6 +205,7 @@ def assemble(
         **summary.summarise(recording, result.beats, result.episodes),
         "measurements": measured and measured.as_dict(),
         "assessments": result.assessments,
+        "review": review,
         "rules": asdict(rules),
     }
     return Analysis(
@@ -117,6 +217,35 @@ def assemble(
         summary=summary.plain(figures),
         median_beat=measured.median if measured else None,
     )
+
+
+def _with_unread_beats(result: Analysis, samples: IntArray) -> Analysis:
+    """Put the user's peaks that fell in noise or VF back, as beats of unknown class (Q)."""
+    samples = np.setdiff1d(samples, result.beats["sample"])
+    if not len(samples):
+        return result
+    cells = {name: 0.0 for name in result.beats if name.startswith("p_") and name[2:] in AAMI}
+    cells |= {"label": "Q", "symbol": "Q", "machine_label": "Q", "revised_by": "unreadable"}
+    cells |= {"confidence": 0.0, "p_Q": 1.0, "family": NO_FAMILY, "group": NO_GROUP}
+    rows = pd.DataFrame({"sample": samples, "time_s": samples / result.recording.fs} | cells)
+    rows = rows.reindex(columns=result.beats.columns)
+    rows = rows.astype(
+        {name: kind for name, kind in result.beats.dtypes.items() if kind.kind == "f"}
+    )
+    beats = pd.concat([result.beats, rows]).sort_values("sample", ignore_index=True)
+    counts = {label: int(np.sum(beats["label"] == label)) for label in AAMI}
+    percent = {label: round(100 * count / len(beats), 4) for label, count in counts.items()}
+    tally = {"total": len(beats), "counts": counts, "percent": percent}
+    return replace(result, beats=beats, summary=result.summary | {"beats": tally})
+
+
+def _warn_of_missing_unit(result: Analysis) -> None:
+    rows = result.summary["assessments"]
+    if codes := [row["code"] for row in rows if row["evidence"] == NEEDS_UNIT]:
+        warn(
+            f"{result.recording.name}: the ST segment was not assessed ({', '.join(codes)}), as "
+            f"the signal has no known unit. Give it, as in {option('unit', 'mV')}."
+        )
 
 
 def _warn_of_limits(recording: Recording, labelled: LabelledBeats) -> None:

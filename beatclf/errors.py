@@ -4,6 +4,7 @@ import difflib
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from importlib import import_module
 from types import ModuleType
@@ -13,6 +14,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _on_command_line = False
+_warning_logs: ContextVar[tuple[list[str], ...]] = ContextVar("warning_logs", default=())
 
 
 class BeatclfError(ValueError):
@@ -28,7 +30,20 @@ class BeatclfWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    for log in _warning_logs.get():
+        log.append(message)
     warnings.warn(message, BeatclfWarning, stacklevel=3)
+
+
+@contextmanager
+def logging_warnings() -> Iterator[list[str]]:
+    """Yield a list that gains each warning of this block. They are still issued as usual."""
+    log: list[str] = []
+    token = _warning_logs.set((*_warning_logs.get(), log))
+    try:
+        yield log
+    finally:
+        _warning_logs.reset(token)
 
 
 def option(name: str, value: object = None) -> str:

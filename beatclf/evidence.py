@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from beatclf._utils.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.detection import check_plausible, find_peaks
 from beatclf.errors import BeatclfError, UsageError
 from beatclf.features.record.strip import view_strip
@@ -62,10 +62,17 @@ def load_models(model: ModelSource) -> Models:
 
 
 def read_evidence(
-    recording: Recording, models: Models, rules: Rules, *, detector: str = "default"
+    recording: Recording,
+    models: Models,
+    rules: Rules,
+    *,
+    detector: str = "default",
+    peaks: IntArray | None = None,
 ) -> Evidence:
     """Run every model that applies to the recording."""
-    labelled = label_beats(recording, models["beat"], models["vf"], detector=detector, rules=rules)
+    labelled = label_beats(
+        recording, models["beat"], models["vf"], detector=detector, rules=rules, peaks=peaks
+    )
     probabilities = _record_probabilities(recording, labelled, models, rules)
     return complete_evidence(recording, labelled, probabilities, models, rules)
 
@@ -77,11 +84,13 @@ def label_beats(
     *,
     detector: str = "default",
     rules: Rules | None = None,
+    peaks: IntArray | None = None,
 ) -> LabelledBeats:
     """Go as far as the labelled beats, less those in noise and VF."""
     dead = dead_stretches(recording)
-    peaks = find_peaks(recording, detector=detector, unreadable=dead)
-    check_plausible(recording, peaks)
+    if peaks is None:
+        peaks = find_peaks(recording, detector=detector, unreadable=dead)
+        check_plausible(recording, peaks)
     beats = beat_model.label(recording, peaks, dead)
     return mask_vf_and_noise(recording, beats, dead / recording.fs, vf_model, rules or Rules())
 

@@ -1,10 +1,12 @@
 """Fixed windows around beats, written span by span to a NumPy .npz file."""
 
+import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +14,8 @@ from numpy.typing import ArrayLike
 from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.beats.windows import intervals
 from beatclf.errors import BeatclfError, check_version
-from beatclf.io.writers.atomic import replacing
+from beatclf.io import read
+from beatclf.io.writers import has_zip_mark, replacing
 from beatclf.recording import Recording
 
 FORMAT = "beatclf-segments"
@@ -24,14 +27,8 @@ _DAMAGE = (OSError, EOFError, KeyError, RuntimeError, ValueError, zipfile.BadZip
 
 def is_segments(path: Path) -> bool:
     """Return whether `write_segments` wrote this file."""
-    if path.suffix == ".npz":
-        with (
-            suppress(*_DAMAGE),
-            zipfile.ZipFile(path) as archive,
-            archive.open("format.npy") as member,
-        ):
-            return FORMAT.encode("utf-32-le") in member.read(1024)
-    return False
+    has_format = has_zip_mark("format.npy", FORMAT.encode("utf-32-le"), within=1024)
+    return path.suffix == ".npz" and has_format(path)
 
 
 def check_replaceable(path: Path) -> None:
@@ -44,6 +41,31 @@ def check_replaceable(path: Path) -> None:
     with suppress(*_DAMAGE), np.load(path) as file:
         version = file["format_version"].item()
     check_version(path, "segments", version, FORMAT_VERSION)
+
+
+def earlier_segments(folder: Path, sources: Sequence[Path]) -> dict[str, Path | None]:
+    """Return the name of each file of segments in `folder`, with its source if that is known."""
+    owners: dict[str, Path | None] = {}
+    for path in filter(is_segments, sorted(folder.glob("[!.]*.npz"))):
+        with suppress(*_DAMAGE), np.load(path) as file:
+            if "source" in file:
+                owners[path.stem] = Path(file["source"].item())
+            elif len(file["sample"]):
+                namesakes = (source for source in sources if path.stem.endswith(source.stem))
+                owners[path.stem] = next((s for s in namesakes if _was_cut_from(file, s)), None)
+    return owners
+
+
+def _was_cut_from(segments: Mapping[str, Any], source: Path) -> bool:
+    """Release 0.1.0 did not store the source, so compare a window with the signal."""
+    stored, fs = segments["windows"], float(segments["fs"])
+    offsets = np.round(segments["window_time_s"] * fs).astype(np.int64)
+    middle = len(stored) // 2
+    with suppress(BeatclfError, StopIteration), warnings.catch_warnings(action="ignore"):
+        recording = read(source, fs=fs, lead=segments["leads"].tolist())
+        window = next(windows(recording, segments["sample"][[middle]], offsets))[0]
+        return np.allclose(window, stored[middle], atol=1e-4, equal_nan=True)
+    return False
 
 
 def window_offsets(before_s: float, after_s: float, fs: float) -> IntArray:
@@ -83,6 +105,7 @@ def write_segments(
     arrays = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
+        "source": str(recording.origin.path) if recording.origin else "",
         "fs": fs,
         "leads": recording.leads,
         "calibrated": recording.calibrated,
@@ -104,7 +127,7 @@ def write_segments(
         _stream(archive, "windows", "<f4", (n_beats, length, n_leads), blocks)
         if encode is not None:
             shape = (n_beats, n_leads, *encode(np.zeros((1, length), np.float32)).shape[1:])
-            rows = (one.mT.reshape(-1, length) for one in windows(recording, samples, offsets))
+            rows = (block.mT.reshape(-1, length) for block in windows(recording, samples, offsets))
             _stream(archive, "images", "<f2", shape, map(encode, rows))
 
 

@@ -7,20 +7,27 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from beatclf.cli.options import Detector, Fs, Jobs, Leads, Output
+from beatclf.cli.options import Detector, End, Fs, Jobs, Leads, Output, Paths, Peaks, Start
 from beatclf.cli.terminal import print_error, print_note, print_result, print_warning
 from beatclf.labels import AAMI
 from beatclf.plots.words import lead_words, length
 
 if TYPE_CHECKING:
-    from beatclf.cohort.job import Outcome
+    from beatclf.cohort.task import Outcome
 
 
 def analyze(
-    paths: Annotated[list[Path], typer.Argument(help="ECG files, or folders to search for them.")],
+    paths: Paths,
     output: Output,
     fs: Fs = None,
     lead: Leads = None,
+    start: Start = None,
+    end: End = None,
+    peaks: Peaks = None,
+    edits: Annotated[
+        Path | None,
+        typer.Option(help="A reviewer's corrections. Default: OUTPUT/NAME.edits.csv."),
+    ] = None,
     model: Annotated[
         list[Path] | None,
         typer.Option(help="A model of your own, in place of the shipped one. May be repeated."),
@@ -44,13 +51,22 @@ def analyze(
     annotations NAME.bcl; the run gets summary.csv. Run the same command again to resume.
     """
     from beatclf.cohort.run import checked_options, run_cohort
+    from beatclf.datasets.sources import resolve
 
     options = checked_options(
-        fs=fs, leads=lead or (), models=model or (), detector=detector, rules=rules
+        fs=fs,
+        leads=lead or (),
+        models=model or (),
+        detector=detector,
+        rules=rules,
+        start_s=start,
+        end_s=end,
+        peaks=peaks,
+        edits=edits,
     )
     try:
         outcomes = run_cohort(
-            paths,
+            resolve(paths),
             output,
             options,
             jobs=jobs,

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from beatclf.cli.analyze import conclude, print_outcome
 from beatclf.cli.options import Output
-from beatclf.errors import BeatclfError
 from beatclf.labels import AAMI
 
 NOTE = "This recording is simulated. It is not from a person."
@@ -28,19 +27,20 @@ _SCRIPT = (
 
 def demo(output: Output = Path("beatclf-demo")) -> None:
     """Analyse an hour of simulated ECG, to show what `analyze` gives."""
-    from beatclf.cohort.job import Options
     from beatclf.cohort.run import run_cohort
-    from beatclf.cohort.table import claim
+    from beatclf.cohort.table import check_tables
+    from beatclf.cohort.task import Options
     from beatclf.datasets.simulate import simulate
+    from beatclf.io.writers import claim, has_mark, vouched_by
 
-    claim(output)
+    check_tables(output)
     truth = simulate(
         _DURATION_S, fs=250, leads=("II", "V1"), rhythm=_SCRIPT, pac=0.008, pvc=0.015, seed=1
     )
-    try:
+    header = output / "simulated.hea"
+    is_simulated = vouched_by(header, has_mark(b"# Simulated by beatclf"))
+    with claim({header.with_suffix(end): is_simulated for end in (".hea", ".dat", ".atr")}):
         record = truth.write(output / "simulated")
-    except OSError as error:
-        raise BeatclfError(f"{output}: cannot be written: {error.strerror or error}.") from None
     counts = Counter(truth.labels.tolist())
     classes = ", ".join(f"{label} {counts[label]:,}" for label in AAMI if counts[label])
     print(f"{NOTE} It was made with {counts.total():,} beats ({classes}).", flush=True)

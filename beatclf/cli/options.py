@@ -12,6 +12,13 @@ def _not_zero(jobs: int) -> int:
     return jobs
 
 
+Paths = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="PATH...",
+        help="Files, folders to search, or databases such as mitdb, mitdb/208 and mitdb:DS2.",
+    ),
+]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")]
 Jobs = Annotated[
     int,
@@ -29,6 +36,27 @@ DefaultFs = Annotated[
 Leads = Annotated[
     list[str] | None,
     typer.Option("--lead", help="A lead to use, by name or by number from 0. May be repeated."),
+]
+Unit = Annotated[
+    str | None,
+    typer.Option("--unit", help="The signal's unit (V, mV or uV), where the file states none."),
+]
+Start = Annotated[
+    float | None,
+    typer.Option("--start", metavar="SECONDS", help="Leave out the signal before this time."),
+]
+End = Annotated[
+    float | None,
+    typer.Option("--end", metavar="SECONDS", help="Leave out the signal from this time on."),
+]
+Peaks = Annotated[
+    str | None,
+    typer.Option(
+        "--peaks",
+        metavar="FILE",
+        help="Your own R peaks: WFDB annotations, or a list of sample numbers. "
+        "An extension alone, such as atr, names the file beside each record.",
+    ),
 ]
 Detector = Annotated[
     str, typer.Option("--detector", help="The R-peak detector: default, pan-tompkins or neurokit.")

@@ -1,55 +1,29 @@
 """One record, from its file to its outputs, as a task that any process can take."""
 
+import json
 import threading
 import traceback
 import warnings
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from beatclf._utils import progress
-from beatclf.cohort.outputs import write_outputs
-from beatclf.errors import BeatclfError, BeatclfWarning
-from beatclf.labels import AAMI
+from beatclf.cohort.outputs import result_files, write_outputs
+from beatclf.cohort.task import Outcome, Task, figures
+from beatclf.errors import BeatclfError, BeatclfWarning, logging_warnings, warn
+from beatclf.io.origin import sha256
+from beatclf.io.writers.ownership import check_replaceable
+
+if TYPE_CHECKING:
+    from beatclf.analysis import Reading
+    from beatclf.recording import Recording
+    from beatclf.rhythm.evidence import Evidence
 
 # Warnings are caught for a whole process, and a Dask worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
-
-
-@dataclass(frozen=True)
-class Options:
-    """Everything that decides a record's results, beside the record itself."""
-
-    fs: float | None = None
-    leads: tuple[str, ...] = ()
-    models: tuple[Path, ...] = ()
-    detector: str = "default"
-    rules: dict[str, float] | None = None
-    note: str = ""
-
-
-@dataclass(frozen=True)
-class Task:
-    """Paths are absolute, since a worker may have another working folder."""
-
-    source: Path
-    folder: Path
-    name: str
-    options: Options
-    fingerprint: str
-    announce_compiling: bool = False
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What became of a record. `figures` are its cells of summary.csv, and empty if it failed."""
-
-    name: str
-    source: Path
-    figures: dict[str, Any] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
-    error: str = ""
-    resumed: bool = False
 
 
 def process(task: Task) -> Outcome:
@@ -70,34 +44,77 @@ def failure(task: Task, cause: str) -> Outcome:
 
 
 def _analyse(task: Task, caught: list[warnings.WarningMessage]) -> dict[str, Any]:
-    from beatclf.analysis import analyze
+    from beatclf.analysis import conclude
+    from beatclf.rhythm.edits.log import read_edits
 
     if not task.folder.is_dir():
         raise BeatclfError(
             f"{task.folder}: the worker cannot see this folder. "
             "Workers must share the inputs and the output folder, under the same paths."
         )
-    options = task.options
-    result = analyze(
-        task.source,
-        fs=options.fs,
-        lead=list(options.leads) or None,
-        model=list(options.models) or None,
-        detector=options.detector,
-        rules=options.rules,
-    )
-    told = _messages(caught)
+    check_replaceable(result_files(task.folder, task.name))
+    # Taken first, so that an input that changes during the work leaves the record unfinished.
+    fingerprint = task.fingerprint()
+    path = task.edits
+    digest, edits = path and sha256(path), path and read_edits(path)
+    result = conclude(read_task(task), edits)
+    options = json.loads(json.dumps(asdict(task.options), default=str))
     run = {
         "source": str(task.source),
-        "detector": options.detector,
-        "models": list(map(str, options.models)),
-        "warnings": told,
-        "fingerprint": task.fingerprint,
+        "detector": options["detector"],
+        "models": options["models"],
+        "warnings": _messages(caught),
+        "fingerprint": fingerprint,
+        "edits_sha256": digest,
+        "options": options,
     }
-    # The page gets passed around, so it does not say where the file was kept.
-    notes = [options.note, *(text.replace(str(task.source), task.source.name) for text in told)]
-    write_outputs(result, task.folder, task.name, run=run, notes=list(filter(None, notes)))
+    notes = [task.options.note] if task.options.note else []
+    write_outputs(result, task.folder, task.name, run=run, notes=notes)
     return result.summary
+
+
+def read_task(task: Task) -> "Reading":
+    """Do the slow half of a task's analysis, or for a long recording take it from the cache."""
+    from beatclf.analysis import read_signal
+    from beatclf.evidence import load_models
+    from beatclf.io import read
+    from beatclf.rhythm.rules import load_rules
+
+    options, key = task.options, task.fingerprint(edits=False)
+    reading = read_signal(
+        read(task.source, fs=options.fs, lead=list(options.leads) or None),
+        load_models(list(options.models)),
+        load_rules(options.rules),
+        detector=options.detector,
+        start_s=options.start_s,
+        end_s=options.end_s,
+        peaks=options.peaks,
+        cache=partial(_cached_evidence, task, key),
+    )
+    if task.fingerprint(edits=False) != key:
+        raise BeatclfError("changed while it was read. Analyse it once it is complete.")
+    return reading
+
+
+def _cached_evidence(
+    task: Task, key: str, recording: "Recording", read: Callable[[], "Evidence"]
+) -> "Evidence":
+    from beatclf.cohort import cache
+
+    if recording.duration < cache.MIN_DURATION_S:
+        return read()
+    issued: list[str] = []
+
+    def read_with_warnings() -> tuple["Evidence", list[str]]:
+        with logging_warnings() as told:
+            evidence = read()
+        issued.extend(told)
+        return evidence, told
+
+    evidence, told = cache.cached(task.folder, task.name, key, read_with_warnings, redo=task.redo)
+    for text in told[len(issued) :]:
+        warn(text)
+    return evidence
 
 
 def _messages(caught: list[warnings.WarningMessage]) -> tuple[str, ...]:
@@ -117,27 +134,3 @@ def _cause(error: Exception, source: Path) -> str:
             f"({error}). This is a fault in beatclf; please report it."
         )
     return f"{source}: {cause}"
-
-
-def figures(summary: dict[str, Any]) -> dict[str, Any]:
-    """Return the figures of a record's summary that go into the cohort's table."""
-    record, rate, measured = summary["record"], summary["rate"], summary["measurements"] or {}
-    episodes = summary["episodes"]
-    return {
-        "label": summary["label"],
-        "findings": " ".join(summary["findings"]),
-        "duration_s": record["duration_s"],
-        "fs": record["fs"],
-        "leads": "; ".join(record["leads"]),
-        "analysable_percent": summary["quality"]["analysable_percent"],
-        "beats": summary["beats"]["total"],
-        **{label: summary["beats"]["counts"][label] for label in AAMI},
-        "min_bpm": rate["min"] and rate["min"]["bpm"],
-        "mean_bpm": rate["mean_bpm"],
-        "max_bpm": rate["max"] and rate["max"]["bpm"],
-        "af_burden_percent": summary["af_burden_percent"],
-        **{f"{k}_episodes": episodes.get(k, {}).get("count", 0) for k in ("vt", "svt", "pause")},
-        **{key: summary["hrv"].get(key) for key in ("sdnn_ms", "rmssd_ms")},
-        **{key: measured.get(key) for key in ("pr_ms", "qrs_ms", "qt_ms")},
-        "qtc_fridericia_ms": measured.get("qtc_ms", {}).get("fridericia"),
-    }

@@ -2,23 +2,83 @@
 
 import hashlib
 import os
+import time
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from itertools import takewhile
 from pathlib import Path
 
+from beatclf.errors import warn
+from beatclf.io.writers.claims import Claims, reserve
+
 # File systems allow 255 bytes; the rest is for a suffix and the prefix of a scratch file.
 _MAX_BYTES = 200
+_WAIT_S = 0.5
+
+
+class _SourceInUse(Exception):
+    pass
+
+
+@contextmanager
+def claim_names(
+    folder: Path,
+    sources: Sequence[Path],
+    suffixes: Sequence[str],
+    *,
+    earlier: Callable[[], Mapping[str, Path | None]],
+    is_free: Callable[[str], bool] = lambda _: True,
+) -> Iterator[dict[Path, str]]:
+    """Name the outputs of each absolute path in `sources`, and hold the names against other runs.
+
+    `earlier` gives the source, where known, of each name that has outputs in the folder already.
+    If another run is at work on one of the same sources, this waits for it to end.
+    """
+    names: dict[Path, str] = {}
+
+    def choose(others: Claims) -> Claims:
+        busy = {
+            file.removesuffix(suffixes[0]): source
+            for file, source in others.items()
+            if file.endswith(suffixes[0])
+        }
+        if not set(busy.values()).isdisjoint(map(str, sources)):
+            raise _SourceInUse
+        owners = earlier()
+        kept = {source: name for name, source in owners.items() if source}
+        if any(kept.get(source) in busy for source in sources):
+            raise _SourceInUse
+        names.update(assign_names(sources, kept=kept, taken=[*owners, *busy], is_free=is_free))
+        return {name + end: str(source) for source, name in names.items() for end in suffixes}
+
+    with ExitStack() as stack:
+        waited = False
+        while True:
+            try:
+                stack.enter_context(reserve(folder, choose))
+                break
+            except _SourceInUse:
+                if not waited:
+                    warn(f"{folder}: another run is writing the same records. Waiting for it.")
+                waited = True
+                time.sleep(_WAIT_S)
+        yield names
 
 
 def assign_names(
-    sources: Sequence[Path], *, kept: Mapping[Path, str], taken: Iterable[str]
+    sources: Sequence[Path],
+    *,
+    kept: Mapping[Path, str],
+    taken: Iterable[str],
+    is_free: Callable[[str], bool] = lambda _: True,
 ) -> dict[Path, str]:
     """Return a distinct name for each of the absolute paths `sources`.
 
     A source in `kept` keeps the name that an earlier run gave it, and no other gets a name in
-    `taken`. A name is the file's stem, with as much of its path as tells it from its namesakes.
+    `taken` or one that is not free. A name is the file's stem, with as much of its path as tells
+    it from its namesakes.
     """
     namesakes = defaultdict(list)
     for source in sources:
@@ -36,7 +96,8 @@ def assign_names(
         digest = hashlib.sha256(os.fsencode(source)).hexdigest()
         choices = [_tidy(wanted[source]), _tidy(f"{source.parent.name}_{wanted[source]}")]
         choices += [f"{choices[0]}_{digest[:length]}" for length in range(6, 17)]
-        names[source] = next(name for name in choices if _folded(name) not in used)
+        unused = [name for name in choices if _folded(name) not in used]
+        names[source] = next(filter(is_free, unused), unused[0])
         used.add(_folded(names[source]))
     return names
 
@@ -58,7 +119,7 @@ def _telling_names(group: Sequence[Path]) -> dict[Path, str]:
 
 
 def _tidy(name: str) -> str:
-    printable = "".join(letter if letter.isprintable() else "_" for letter in name)
+    printable = "".join(c if c.isprintable() and c not in "/\\" else "_" for c in name)
     return printable.encode()[-_MAX_BYTES:].decode(errors="ignore").lstrip(".") or "record"
 
 

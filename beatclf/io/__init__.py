@@ -21,6 +21,7 @@ from beatclf.io.channels.contents import Contents
 from beatclf.io.channels.selection import Lead, find_leads
 from beatclf.io.discovery import PathLike, find_records, record_file, record_files
 from beatclf.io.formats import SUFFIXES, format_of
+from beatclf.io.origin import FileOrigin
 from beatclf.recording import Recording
 
 __all__ = ["as_recording", "find_records", "read", "record_files"]
@@ -45,7 +46,7 @@ def read(path: PathLike, *, fs: float | None = None, lead: Lead = None) -> Recor
     if fs and stated and contents.inferred and abs(stated / fs - 1) > SAME_RATE:
         warn(f"{file}: its time column suggests {stated:g} Hz. Using the {fs:g} Hz of --fs.")
     _tell_if_overruled(str(file), recording, fs)
-    return recording
+    return recording.with_origin(FileOrigin.of(file))
 
 
 def as_recording(

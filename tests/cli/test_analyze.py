@@ -1,14 +1,21 @@
 import csv
+import io
 import json
 import shutil
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from beatclf.cohort.outputs import SUFFIXES
+from beatclf import analysis
+from beatclf.cli.main import main
+from beatclf.cohort.job import process
+from beatclf.cohort.outputs import SUFFIXES, read_summary
+from beatclf.cohort.run import claimed_task
+from beatclf.cohort.task import Options, earlier_options
 from beatclf.datasets.simulate import simulate
 from beatclf.io.annotations import read_annotations
 from beatclf.labels import AAMI
@@ -192,3 +199,128 @@ def test_the_main_job_imports_none_of_the_slow_libraries(record, out):
     assert "numba" in imported
     slow = {"lightgbm", "matplotlib", "scipy.signal", "scipy.stats", "sklearn", "torch", "wfdb"}
     assert not imported & slow
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_users_file_of_any_output_name_is_kept(analyze, record, out, suffix):
+    out.mkdir()
+    (out / f"one{suffix}").write_text("sample,time_s,label\n1,0.1,N\n")
+    assert analyze(record).status == 0
+    assert (out / f"one{suffix}").read_text() == "sample,time_s,label\n1,0.1,N\n"
+    assert table(out)[0]["name"] == "in_one"
+
+
+def test_a_report_that_the_user_replaced_is_kept(analyze, record, out):
+    analyze(record)
+    (out / "one.html").write_text("mine")
+    done = analyze(record, "--redo")
+    assert (done.status, "one.html: is in the way" in done.err) == (1, True)
+    assert (out / "one.html").read_text() == "mine"
+
+
+def test_the_demo_keeps_a_record_of_its_name(cli, out):
+    out.mkdir()
+    (out / "simulated.dat").write_text("mine")
+    assert cli("demo", "-o", out).status == 2
+    assert [path.read_text() for path in out.iterdir()] == ["mine"]
+
+
+def test_a_run_takes_no_name_that_a_running_one_holds(analyze, record, truth, tmp_path, out):
+    with claimed_task(truth.write(tmp_path / "other" / "one"), out, Options()) as task:
+        assert analyze(record).status == 0
+        assert not process(task).error
+    assert sorted(path.name for path in out.glob("*.json")) == ["in_one.json", "one.json"]
+
+
+def test_a_second_run_of_one_record_waits_for_the_first(analyze, record, out, monkeypatch):
+    with ExitStack() as first:
+        process(first.enter_context(claimed_task(record, out, Options())))
+        monkeypatch.setattr("beatclf.cohort.names.time.sleep", lambda _: first.close())
+        done = analyze(record)
+    assert "Waiting" in done.err
+    assert "Already finished" in done.err
+
+
+def test_records_of_earlier_runs_are_listed_in_a_table_of_their_own(analyze, record, truth, out):
+    analyze(record)
+    assert "all-records.csv" in analyze(truth.write(record.parent / "two")).err
+    assert [row["name"] for row in table(out)] == ["two"]
+    assert pd.read_csv(out / "all-records.csv")["name"].tolist() == ["one", "two"]
+
+
+def test_edits_beside_the_results_are_applied_and_kept(analyze, record, out):
+    def labels():
+        return set(pd.read_csv(out / "one.beats.csv")["label"])
+
+    analyze(record)
+    for label in "QF":
+        text = f"action,start_s,end_s,value\nlabel,0,30,{label}\n"
+        (out / "one.edits.csv").write_text(text)
+        analyze(record)
+        assert labels() == {label}
+    assert "Already finished" in analyze(record).err
+    analyze(record, "--redo")
+    assert (labels(), table(out)[0]["reviewed"]) == ({"F"}, "yes")
+    assert (out / "one.edits.csv").read_text() == text
+
+    moved = record.parent.rename(record.parent.with_name("moved"))
+    analyze(moved)
+    assert (labels(), table(out)[0]["name"]) == ({"F"}, "one")
+
+
+def test_edits_or_peaks_of_one_record_are_not_given_to_many(analyze, record, truth, tmp_path):
+    truth.write(record.parent / "two")
+    (edits := tmp_path / "my.csv").write_text("action,start_s,end_s,value\n")
+    assert analyze(record.parent, "--edits", edits).status == 2
+    assert analyze(record.parent, "--peaks", f"{record}.atr").status == 2
+    assert analyze(record.parent, "--peaks", "atr").status == 0
+
+
+def test_a_part_keeps_the_times_of_the_whole_in_every_file(analyze, record, truth, out):
+    assert analyze(record, "--start", 10, "--end", 25, "--peaks", "atr").status == 0
+    wanted = [sample for sample in truth.samples if 2500 <= sample < 6250]
+    assert pd.read_csv(out / "one.beats.csv")["sample"].tolist() == wanted
+    marks = read_annotations(out / "one", "bcl")
+    assert (marks.sample[0], marks.beats().sample.tolist()) == (2500, wanted)
+    assert float(table(out)[0]["duration_s"]) == 15
+    assert earlier_options(read_summary(out / "one.json")) == Options(
+        start_s=10, end_s=25, peaks="atr"
+    )
+
+
+def test_a_long_records_signal_is_not_analysed_again_for_an_edit(analyze, record, out, monkeypatch):
+    monkeypatch.setattr("beatclf.cohort.cache.MIN_DURATION_S", 10)
+    analyze(record)
+    (out / "one.edits.csv").write_text("action,start_s,end_s,value\nlabel,0,30,Q\n")
+    monkeypatch.setattr("beatclf.analysis.read_evidence", None)
+    assert analyze(record).status == 0
+    assert table(out)[0]["Q"] == table(out)[0]["beats"]
+    assert analyze(record, "--redo").status == 1
+
+
+def test_a_file_that_changes_while_it_is_read_is_an_error(analyze, record, monkeypatch):
+    read_evidence = analysis.read_evidence
+
+    def grow(*arguments, **options):
+        with record.with_suffix(".dat").open("ab") as file:
+            file.write(bytes(400))
+        return read_evidence(*arguments, **options)
+
+    monkeypatch.setattr(analysis, "read_evidence", grow)
+    done = analyze(record)
+    assert (done.status, "changed" in done.err) == (1, True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs file names of any bytes")
+@pytest.mark.parametrize("command", ["analyze", "segment", "info"])
+def test_no_name_and_no_code_page_stops_a_command(truth, tmp_path, out, command, monkeypatch):
+    for name in ("caf\udce9", "\N{GREEK SMALL LETTER ALPHA}"):
+        np.save(tmp_path / f"{name}.npy", truth.recording.signal[:2500])
+    terminal = io.TextIOWrapper(io.BytesIO(), encoding="cp1252")
+    monkeypatch.setattr(sys, "stdout", terminal)
+    more = [] if command == "info" else ["-o", str(out), "--jobs", "1"]
+    with pytest.raises(SystemExit) as stopped:
+        main([command, *map(str, tmp_path.glob("*.npy")), "--fs", "250", *more])
+    terminal.flush()
+    assert not stopped.value.code
+    assert b"250 Hz" in terminal.buffer.getvalue() or rb"\u03b1" in terminal.buffer.getvalue()

@@ -144,3 +144,18 @@ def test_a_recording_without_labels_or_with_a_dead_lead_has_a_gallery(
     assert segment(tmp_path / "one.npy", "--fs", 250, "--images").status == 0
     assert np.isfinite(load()["images"]).all()
     assert (tmp_path / "out" / "one.images.png").is_file()
+
+
+@pytest.mark.parametrize("release", ["this", "0.1.0"])
+def test_namesakes_in_separate_runs_keep_their_own_segments(segment, tmp_path, release):
+    first, second = (simulate(10, fs=200, seed=k).write(tmp_path / f"p{k}" / "ecg") for k in (1, 2))
+    path = tmp_path / "out" / "ecg.npz"
+    segment(first)
+    if release == "0.1.0":
+        with np.load(path) as file:
+            arrays = {key: file[key] for key in file if key != "source"}
+        np.savez(path, **arrays)
+    before = path.read_bytes()
+    assert "p2_ecg.npz" in segment(second).out
+    assert path.read_bytes() == before
+    assert segment(first).out.startswith(str(path))

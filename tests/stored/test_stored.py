@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import beatclf
-from beatclf.cohort.job import figures
 from beatclf.cohort.outputs import read_summary
+from beatclf.cohort.task import figures
 from beatclf.models import file as model_file
 from beatclf.models.file import ModelFile
 from tests.stored.replay import Replay

@@ -16,6 +16,7 @@ PRESENT = 0.5
 LONG_PR_MS = 200.0
 # With few leads the P wave's onset is less sure, and a borderline PR interval is not called long.
 FEW_LEADS_LONG_PR_MS = 220.0
+NEEDS_UNIT = "Needs amplitudes in mV, and the recording gives no unit"
 MAX_MISSING_LEADS = 6
 WIDE_QRS_MS = 120.0
 BROAD_R_MS = 30.0
@@ -127,7 +128,7 @@ def st_shift(code: str, context: Context) -> Assessment:
     if len(missing) > MAX_MISSING_ST_LEADS:
         return not_assessed(code, _needs(missing))
     if not measured.calibrated:
-        return not_assessed(code, "Needs amplitudes in mV, and the recording gives no unit")
+        return not_assessed(code, NEEDS_UNIT)
     if not measured.median.on_one_scale:
         return not_assessed(code, "The leads are not on one scale: I + III is not II")
     if "LBBB" in context.present:
