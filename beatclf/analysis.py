@@ -200,6 +200,7 @@ def assemble(
         "record_model": None
         if probabilities is None
         else dict(zip(LABELS, probabilities, strict=True)),
+        "record_class": _record_class(evidence.own_classes),
         "findings": codes,
         "finding_evidence": {finding.code: finding.evidence for finding in result.findings},
         **summary.summarise(recording, result.beats, result.episodes),
@@ -246,6 +247,14 @@ def _warn_of_missing_unit(result: Analysis) -> None:
             f"{result.recording.name}: the ST segment was not assessed ({', '.join(codes)}), as "
             f"the signal has no known unit. Give it, as in {option('unit', 'mV')}."
         )
+
+
+def _record_class(probabilities: dict[str, float] | None) -> dict[str, Any] | None:
+    """Return the answer of a record model that was trained on the user's own classes."""
+    if not probabilities:
+        return None
+    likeliest = max(probabilities, key=probabilities.__getitem__)
+    return {"class": likeliest, "probabilities": probabilities}
 
 
 def _warn_of_limits(recording: Recording, labelled: LabelledBeats) -> None:

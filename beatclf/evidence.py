@@ -8,13 +8,13 @@ from typing import Any
 
 from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.detection import check_plausible, find_peaks
-from beatclf.errors import BeatclfError, UsageError
+from beatclf.errors import BeatclfError, UsageError, warn
 from beatclf.features.record.strip import view_strip
 from beatclf.io.discovery import PathLike
 from beatclf.models.af import AfModel
 from beatclf.models.beat import BeatModel
 from beatclf.models.file import ModelFile, read_once, shipped
-from beatclf.models.record import RecordModel
+from beatclf.models.record import LABELS, RecordModel
 from beatclf.models.vf import VfModel
 from beatclf.recording import Recording
 from beatclf.rhythm.af import find_af
@@ -73,8 +73,13 @@ def read_evidence(
     labelled = label_beats(
         recording, models["beat"], models["vf"], detector=detector, rules=rules, peaks=peaks
     )
+    own_classes = None
+    if "record" in models.files and models["record"].classes != LABELS:
+        own_classes = _own_classes(recording, labelled, models, rules)
+        models = Models({kind: file for kind, file in models.files.items() if kind != "record"})
     probabilities = _record_probabilities(recording, labelled, models, rules)
-    return complete_evidence(recording, labelled, probabilities, models, rules)
+    evidence = complete_evidence(recording, labelled, probabilities, models, rules)
+    return replace(evidence, own_classes=own_classes)
 
 
 def label_beats(
@@ -120,6 +125,20 @@ def _record_probabilities(
         return None
     strip = view_strip(recording, labelled.beats, labelled.noise_probability)
     return None if strip is None else models["record"].chances(strip)
+
+
+def _own_classes(
+    recording: Recording, labelled: LabelledBeats, models: Models, rules: Rules
+) -> dict[str, float] | None:
+    model = models["record"]
+    probabilities = _record_probabilities(recording, labelled, models, rules)
+    if probabilities is None:
+        warn(
+            f"{recording.name}: {model.path} gives it no class. It needs a few readable beats, "
+            f"in a recording of at most {max(rules.strip_s, model.longest_s):g} s."
+        )
+        return None
+    return dict(zip(model.classes, probabilities.tolist(), strict=True))
 
 
 def _kind(path: Path) -> str:

@@ -15,7 +15,8 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted, v
 from beatclf import estimators
 from beatclf._utils.arrays import FloatArray, IntArray, StrArray
 from beatclf.beats.blocks import blocks
-from beatclf.datasets.databases import beside
+from beatclf.datasets.patients import patients as patients_of
+from beatclf.datasets.references import recording_file
 from beatclf.detection import find_peaks
 from beatclf.errors import BeatclfError
 from beatclf.evaluation.matching import match
@@ -23,9 +24,9 @@ from beatclf.features.beat import DEFAULT_FAMILIES, extract
 from beatclf.io import read, record_files
 from beatclf.labels import CLASS_SETS, DEFAULT_MAPPING
 from beatclf.signal.quality import dead_stretches
-from beatclf.training import schemes
 from beatclf.training.beat.examples import open_record
 from beatclf.training.beat.settings import Settings
+from beatclf.training.records import gather
 
 __all__ = ["BeatClassifier", "BeatFeatures", "labelled_beats"]
 
@@ -43,9 +44,9 @@ def labelled_beats(
     sources = tuple(map(str, data))
     settings = Settings(data=sources, classes=classes, mapping=mapping, reference=reference)
     tables = []
-    for path, patient in schemes.people(schemes.gather(sources, reference)).items():
+    for path, patient in patients_of(gather(sources, reference)).items():
         beats = open_record(path, settings)[1]
-        table = pd.DataFrame({"record": str(beside(path, "hea")), "sample": beats.samples})
+        table = pd.DataFrame({"record": str(recording_file(path)), "sample": beats.samples})
         table = table.assign(label=beats.labels, patient=patient)
         tables.append(table[np.isin(beats.labels, CLASS_SETS[classes] or beats.labels)])
     joined = pd.concat(tables, ignore_index=True)

@@ -1,11 +1,18 @@
 """Progress bars on standard error, for work that turns out to be long."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TypeVar
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+# A bar appears after this long. Where there is no terminal, `heartbeat` writes a line this often.
+BAR_DELAY_S, LINE_EVERY_S = 2.0, 30.0
 
 # The command line sets this; as a library, beatclf prints nothing unasked.
 announce_compiling = False
@@ -19,11 +26,78 @@ def note_compiling() -> None:
         print("First run: compiling kernels. They are cached for later runs.", file=sys.stderr)
 
 
-def track(items: Iterable[T], what: str, *, total: int | None = None) -> Iterator[T]:
-    """Yield `items`, with a bar once they have taken two seconds, and only on a terminal."""
+@dataclass(eq=False)
+class _Step:
+    what: str
+    total: int | None
+    bar: Any
+    done: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.what} {self.done:,} of {self.total:,}" if self.total else self.what
+
+
+_open_steps: list[_Step] = []
+
+
+@contextmanager
+def stage(what: str, *, total: int | None = None) -> Iterator[Callable[..., None]]:
+    """Show a bar for the work in the block, on a terminal. Yields a function that advances it."""
     from tqdm import tqdm
 
-    yield from tqdm(items, desc=what, total=total, delay=2, leave=False, disable=None)
+    style = None if total else "{desc}: {elapsed}"
+    with tqdm(
+        desc=what,
+        total=total,
+        delay=BAR_DELAY_S,
+        leave=False,
+        disable=None,
+        bar_format=style,
+        miniters=0,
+    ) as bar:
+        step = _Step(what, total, bar)
+
+        def advance(n: int = 1) -> None:
+            step.done += n
+            bar.update(n)
+
+        _open_steps.append(step)
+        try:
+            yield advance
+        finally:
+            _open_steps.remove(step)
+
+
+def track(items: Iterable[T], what: str, *, total: int | None = None) -> Iterator[T]:
+    """Yield `items`, with a bar once they have taken two seconds, and only on a terminal."""
+    with stage(what, total=len(items) if isinstance(items, Sized) else total) as advance:
+        for item in items:
+            yield item
+            advance()
+
+
+@contextmanager
+def heartbeat() -> Iterator[None]:
+    """Keep the bars' clocks running during a long step. In a log, write a line now and then."""
+    finished, started = threading.Event(), time.monotonic()
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+
+    def beat() -> None:
+        while not finished.wait(1.0 if on_terminal else LINE_EVERY_S):
+            steps = list(_open_steps)
+            for step in steps:
+                step.bar.update(0)
+            if steps and not on_terminal:
+                minutes, seconds = divmod(round(time.monotonic() - started), 60)
+                print(f"[{minutes}:{seconds:02}] {', '.join(map(str, steps))}", file=sys.stderr)
+
+    thread = threading.Thread(target=beat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        thread.join()
 
 
 def parallel(work: Callable[[T], R], items: Sequence[T], what: str, *, jobs: int) -> list[R]:
@@ -32,7 +106,9 @@ def parallel(work: Callable[[T], R], items: Sequence[T], what: str, *, jobs: int
     from threadpoolctl import threadpool_limits
 
     from beatclf._utils.interrupts import start_shielded
+    from beatclf.errors import keeping_terms
 
+    work = keeping_terms(work)
     # BLAS rounds differently on several threads, and the result must not depend on `jobs`.
     with threadpool_limits(1, "blas"), parallel_config("loky", inner_max_num_threads=1):
         pool = Parallel(jobs, return_as="generator")

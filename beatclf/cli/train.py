@@ -58,6 +58,8 @@ def train(
     jobs: Jobs = -1,
 ) -> None:
     """Train, score and save a model. Scores and plots go beside it."""
+    from beatclf.training import driver
+
     if labels is None:
         _refuse(context, ["fs"], "a WFDB header states the rate")
         from beatclf.training.beat import task
@@ -76,15 +78,15 @@ def train(
             balance=balance,
             seed=seed,
         )
-        print(task.run(settings, output, jobs=jobs))
+        print(driver.train(task.BeatTask(settings, jobs=jobs), output))
     else:
         _refuse(context, _BEATS_ONLY, "--labels trains the record model; a recipe sets its options")
         if data is None or len(data) != 1:
             raise UsageError("with --labels, give the one folder that holds the records.")
         from beatclf.training.record import task as record
 
-        wanted = record.Settings(data=data[0], labels=labels, folds=folds or 5, seed=seed, fs=fs)
-        print(record.run(wanted, output, jobs=jobs))
+        wanted = record.Settings(data=data[0], labels=labels, folds=folds, seed=seed, fs=fs)
+        print(driver.train(record.RecordTask(wanted, jobs=jobs), output))
     print(f"\nSaved {output}")
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from beatclf.datasets.databases import patient, record_id
+from beatclf.datasets.references import recording_file
 from beatclf.io import record_files
 
 KEYS = ("training_records", "training_patients", "training_digests")
@@ -27,8 +28,8 @@ def recipe_of(settings: Any) -> dict[str, Any]:
     def shortened(value: Any) -> Any:
         if isinstance(value, tuple):
             return [*map(shortened, value)]
-        if isinstance(value, str) and Path(value).is_absolute():
-            return Path(value).name
+        if isinstance(value, str | Path):
+            return Path(value).name if Path(value).is_absolute() else str(value)
         return value
 
     return {key: shortened(value) for key, value in asdict(settings).items()}
@@ -36,14 +37,23 @@ def recipe_of(settings: Any) -> dict[str, Any]:
 
 def identity(path: Path) -> tuple[str, str, str]:
     """Return a recording's id, its patient, and a digest that a renamed copy of it shares."""
-    record = path.with_suffix("") if path.is_file() else path
-    return record_id(record), patient(record), _digest(path)
+    file = recording_file(path)
+    return record_id(_bare(file)), patient(_bare(file)), _digest(file)
+
+
+def id_of(path: Path) -> str:
+    """Return "database/record" for a file, a bare WFDB record or a reviewed result."""
+    return record_id(_bare(recording_file(path)))
 
 
 def learned_from(manifest: Mapping[str, Any]) -> set[str]:
     """Return every part of an `identity` that a manifest lists."""
     lists = (manifest.get(key) for key in KEYS)
     return {str(name) for names in lists if isinstance(names, list) for name in names} - {""}
+
+
+def _bare(file: Path) -> Path:
+    return file.with_suffix("") if file.is_file() else file
 
 
 def _digest(path: Path) -> str:

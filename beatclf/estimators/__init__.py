@@ -153,6 +153,7 @@ def fit(
     names: Sequence[str] = (),
     patients: ArrayLike | None = None,
     balance: str = "none",
+    weights: FloatArray | None = None,
     seed: int = 0,
     jobs: int = 1,
     options: Mapping[str, Any] | None = None,
@@ -161,11 +162,18 @@ def fit(
 
     The features' `names` tell which of them form a series or an image. A network holds some
     `patients` out to stop early; without them each row counts as a patient of its own.
+    The rows' `weights`, if given, take the place of `balance`.
     """
     from beatclf.estimators import portable
 
     estimator = build(name, seed=seed, jobs=jobs, options=options)
-    balanced = choose("balance", balance, BALANCES)
+    rebalance = choose("balance", balance, BALANCES)
+
+    def balanced(kept: Any = slice(None)) -> Balanced:
+        if weights is None:
+            return rebalance(rows[kept], numbers[kept], seed)
+        return rows[kept], numbers[kept], weights[kept]
+
     present, numbers = np.unique(classes, return_inverse=True)
     rows, arrays = np.asarray(rows, np.float32), {}
     if name not in _UNSCALED:
@@ -179,17 +187,17 @@ def fit(
             owners = np.arange(len(rows)) if patients is None else np.asarray(patients)
             held = hold_out(numbers, owners, seed)
             taught, checked = (
-                balanced(rows[~held], numbers[~held], seed),
+                balanced(~held),
                 (rows[held], numbers[held]),
             )
             form, own = "network", fit_network(estimator, shaped, taught, checked, len(present))
         elif name == "knn-dtw":
-            form, own = "neighbours", estimator.fit(*balanced(rows, numbers, seed), names)
+            form, own = "neighbours", estimator.fit(*balanced(), names)
         elif name == "lightgbm":
-            _fit_weighted(estimator, balanced(rows, numbers, seed))
+            _fit_weighted(estimator, balanced())
             return Fitted(_lightgbm_text(estimator, present))
         else:
-            form, own = _convert(_fit_weighted(estimator, balanced(rows, numbers, seed)))
+            form, own = _convert(_fit_weighted(estimator, balanced()))
     except Exception as error:  # each library has its own error for an option that it refuses
         if not options or isinstance(error, BeatclfError):
             raise

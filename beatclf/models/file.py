@@ -22,7 +22,7 @@ SHIPPED = Path(__file__).parent / "shipped"
 
 T = TypeVar("T")
 
-_MANIFEST = "manifest.json"
+MANIFEST = "manifest.json"
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -50,7 +50,7 @@ class ModelFile:
             "kind": self.kind,
             "beatclf_version": __version__,
         }
-        members = {_MANIFEST: json.dumps(self.manifest | header, indent=1).encode(), **self.parts}
+        members = {MANIFEST: json.dumps(self.manifest | header, indent=1).encode(), **self.parts}
         with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
             for name, content in members.items():
                 # A bare ZipInfo carries no time, so the same model gives the same bytes.
@@ -64,9 +64,9 @@ class ModelFile:
         try:
             with zipfile.ZipFile(path) as archive:
                 _check_size(path, archive)
-                manifest = json.loads(_read(archive, _MANIFEST, MAX_MANIFEST_BYTES))
+                manifest = json.loads(_read(archive, MANIFEST, MAX_MANIFEST_BYTES))
                 _check_header(path, manifest, kind)
-                names = [name for name in archive.namelist() if name != _MANIFEST]
+                names = [name for name in archive.namelist() if name != MANIFEST]
                 return cls(manifest["kind"], manifest, {n: _read(archive, n) for n in names})
         except BeatclfError:
             raise

@@ -1,4 +1,4 @@
-"""The model that gives a short record one of four labels."""
+"""The model that gives a short record one of four labels, or of the user's own classes."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +23,7 @@ class RecordModel:
     features: tuple[str, ...]
     longest_s: float
     path: Path
+    classes: tuple[str, ...] = LABELS
 
     @classmethod
     def load(cls, path: Path | None = None) -> "RecordModel":
@@ -30,7 +31,11 @@ class RecordModel:
         manifest, (predictor,) = load_predictors(path, KIND, {"label": None})
         if not isinstance(longest_s := manifest.get("longest_s"), int | float):
             raise damaged(path, "its manifest has no longest_s")
-        model = cls(predictor, tuple(map(str, manifest["features"]["label"])), longest_s, path)
+        classes = manifest.get("classes", list(LABELS))
+        if not isinstance(classes, list) or predictor.classes_.max(initial=0) >= len(classes):
+            raise damaged(path, "its manifest does not list its classes")
+        features = tuple(map(str, manifest["features"]["label"]))
+        model = cls(predictor, features, longest_s, path, tuple(map(str, classes)))
         if not set(model.families) <= set(FAMILIES):
             raise other_features(path)
         return model
@@ -40,9 +45,9 @@ class RecordModel:
         return list(dict.fromkeys(name.partition(".")[0] for name in self.features))
 
     def chances(self, strip: Strip) -> FloatArray:
-        """Return the probability of each of the LABELS."""
+        """Return the probability of each of the `classes`."""
         row = describe_strip(strip, self.families)
         if not row.keys() >= set(self.features):
             raise other_features(self.path)
         features = np.array([[row[name] for name in self.features]], np.float32)
-        return probabilities(self.predictor, features, len(LABELS))[0]
+        return probabilities(self.predictor, features, len(self.classes))[0]

@@ -11,9 +11,11 @@ from beatclf.rhythm.labelled import LabelledBeats
 class Evidence:
     """What each model says, before any of them has overruled another.
 
-    `record_probabilities` are the record model's, for a strip that it can judge.
+    `record_probabilities` are the record model's, for a strip that it can judge. A record model
+    of the user's own classes gives `own_classes`, their probabilities, and revises nothing.
     """
 
     labelled: LabelledBeats
     record_probabilities: FloatArray | None = None
     examination: Examination = field(default_factory=Examination)
+    own_classes: dict[str, float] | None = None

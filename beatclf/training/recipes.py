@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from beatclf.errors import BeatclfError, UsageError, check_choice, choose
+from beatclf.training.driver import train
 
-# Each module has a frozen dataclass `Settings`, whose fields are the recipe's keys, and
-# `run(settings, model_path, *, jobs)`, which saves the model and returns its scores as text.
+# Each module has `TASK`, a subclass of `Task`, and `Settings`, whose fields are the recipe's keys.
 TASKS = {
     "beat": "beatclf.training.beat.task",
     "af": "beatclf.training.af.task",
@@ -32,12 +32,13 @@ def run_recipe(
     scheduler: str | None = None,
 ) -> str:
     """Train what the recipe at `path` describes, and return its scores as text."""
-    task, settings = load_recipe(path, changes)
-    if scheduler is None:
-        return task.run(settings, model_path, jobs=jobs)
-    if not getattr(settings, "search", None):
-        raise UsageError(f"{path}: has no [search] table for --scheduler to run.")
-    return task.run(settings, model_path, jobs=jobs, scheduler=scheduler)
+    module, settings = load_recipe(path, changes)
+    task = module.TASK(settings, jobs=jobs)
+    if scheduler is not None:
+        if not getattr(settings, "search", None):
+            raise UsageError(f"{path}: has no [search] table for --scheduler to run.")
+        task.scheduler = scheduler
+    return train(task, model_path)
 
 
 def load_recipe(path: Path, changes: Sequence[str] = ()) -> tuple[types.ModuleType, Any]:

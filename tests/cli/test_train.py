@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import beatclf
 from beatclf.datasets.simulate import simulate
 from beatclf.models.beat import BeatModel
 from beatclf.training.beat import task
+from beatclf.training.driver import train as train_task
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +50,7 @@ def share_right(model_path):
 )
 def test_a_users_folder_gives_a_model_that_is_scored_on_unseen_patients(train, tmp_path, options):
     result = train("--folds", 2, *options)
-    assert (result.status, result.err) == (0, "")
+    assert (result.status, re.sub(r"\[\d+:\d\d\] .*\n", "", result.err)) == (0, "")
     assert "2 patient-grouped folds" in result.out
     assert gross(tmp_path / "own.model", "end-to-end")["accuracy"] > 0.93
     assert len(list(tmp_path.glob("own.*.png"))) == 2
@@ -83,7 +85,7 @@ def test_the_sequence_network_learns_from_altered_and_spliced_copies(folder, tmp
         rhythms=1,
         calibrate=True,
     )
-    assert "calibration error" in task.run(settings, tmp_path / "net.model", jobs=1)
+    assert "calibration error" in train_task(task.BeatTask(settings), tmp_path / "net.model")
     assert (tmp_path / "net.reliability.png").is_file()
     assert share_right(tmp_path / "net.model") > 0.9
 

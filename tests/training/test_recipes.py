@@ -226,7 +226,7 @@ def test_a_missing_extra_is_one_line(run, patients, monkeypatch):
     monkeypatch.setitem(sys.modules, "tsfresh", None)
     done = run("tsfresh", patients)
     assert done.status == 1
-    assert done.err.splitlines()[-1].endswith("run: pip install '.[tsfresh]'")
+    assert done.err.splitlines()[-1].endswith("pip install '.[tsfresh]'")
 
 
 def test_a_file_that_is_not_toml_is_named(tmp_path):

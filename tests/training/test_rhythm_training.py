@@ -8,6 +8,7 @@ from beatclf.datasets.label_table import read_labels
 from beatclf.datasets.simulate import simulate
 from beatclf.models.file import ModelFile
 from beatclf.training.af import task as af
+from beatclf.training.driver import train
 from beatclf.training.recipes import load_recipe
 from beatclf.training.record import task as records
 from beatclf.training.vf import task as vf
@@ -38,7 +39,7 @@ def holters(folder, kind, seeds):
 def test_a_record_model_is_trained_on_a_users_folder_and_then_used(strips, tmp_path, cli):
     model = tmp_path / "own.model"
     done = cli("train", strips, "--labels", strips / "labels.csv", "-o", model)
-    assert (done.status, "5-fold cross-validation" in done.out) == (0, True)
+    assert (done.status, "5 patient-grouped folds" in done.out) == (0, True)
     manifest = ModelFile.load(model, kind="record").manifest
     assert manifest["scores"]["score"] > 0.8
     assert len(manifest["training_records"]) == 18
@@ -47,11 +48,19 @@ def test_a_record_model_is_trained_on_a_users_folder_and_then_used(strips, tmp_p
         assert analyze(unseen, model=model).label == label
 
 
-def test_copies_of_a_record_are_grouped_with_it(strips, tmp_path):
-    copy = simulate(20, fs=200, seed=0).write(tmp_path / "copy").with_suffix(".hea")
-    files = [strips / "s0.hea", strips / "s1.hea", copy]
-    groups = records._groups([records._read(file, records.Settings()) for file in files])
-    assert groups[0] == groups[2] != groups[1]
+def test_a_model_of_the_users_own_classes_adds_its_class_and_changes_nothing(strips, tmp_path, cli):
+    model, table = tmp_path / "own.model", tmp_path / "groups.csv"
+    names = ["control", "stroke", "control"]
+    table.write_text("id,group\n" + "".join(f"s{n},{names[n % 3]}\n" for n in range(18)))
+    done = cli("train", strips, "--labels", table, "--folds", 2, "-o", model, "-j", 1)
+    assert (done.status, "as stroke" in done.out) == (0, True)
+    unseen = simulate(20, fs=200, seed=99, rhythm="af").recording
+    usual, own = analyze(unseen).summary, analyze(unseen, model=model).summary
+    assert own["record_class"]["class"] == "stroke"
+    assert set(own["record_class"]["probabilities"]) == {"control", "stroke"}
+    assert own | {"record_class": None} == usual
+    with pytest.warns(BeatclfWarning, match="gives it no class"):
+        assert analyze(simulate(100, fs=200).recording, model=model).summary["record_class"] is None
 
 
 def test_a_bad_record_is_left_out_and_one_label_is_not_enough(strips, tmp_path):
@@ -63,7 +72,7 @@ def test_a_bad_record_is_left_out_and_one_label_is_not_enough(strips, tmp_path):
         pytest.warns(BeatclfWarning, match="Left out 1 of 3"),
         pytest.raises(BeatclfError, match="at least two labels"),
     ):
-        records.run(records.Settings(data=tmp_path), tmp_path / "own.model", jobs=1)
+        train(records.RecordTask(records.Settings(data=tmp_path)), tmp_path / "own.model")
     assert not (tmp_path / "own.model").exists()
 
 
@@ -90,7 +99,7 @@ def test_labels_may_be_names_and_records_may_have_extensions(strips, tmp_path):
 def test_an_af_model_is_trained_scored_and_used(strips, tmp_path):
     marked, long = holters(tmp_path / "a", "af", range(6)), holters(tmp_path / "b", "af", (7, 8))
     settings = af.Settings(intervals=(marked,), holters=(long,), strips=(str(strips),), folds=2)
-    assert "AF per beat" in af.run(settings, tmp_path / "af.model", jobs=1)
+    assert "AF per beat" in train(af.AfTask(settings), tmp_path / "af.model")
     assert ModelFile.load(tmp_path / "af.model").manifest["scores"]["episodes"]["duration_se"] > 0.8
     unseen = simulate(100, fs=200, seed=99, rhythm="af").recording
     assert analyze(unseen, model=tmp_path / "af.model").label == "af"
@@ -99,7 +108,7 @@ def test_an_af_model_is_trained_scored_and_used(strips, tmp_path):
 def test_a_vf_model_is_trained_scored_and_used(tmp_path):
     data = (holters(tmp_path / "a", "vf", range(2)),)
     settings = vf.Settings(data=data, strips=(), noise=(), stress=(), stress_noise=(), folds=2)
-    assert "on unseen patients" in vf.run(settings, tmp_path / "vf.model", jobs=1)
+    assert "on unseen patients" in train(vf.VfTask(settings), tmp_path / "vf.model")
     unseen = simulate(100, fs=200, seed=99, rhythm=[(40, "vf"), (70, "sinus")]).recording
     assert analyze(unseen, model=tmp_path / "vf.model").findings[0] == "VF"
 

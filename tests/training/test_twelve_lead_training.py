@@ -9,11 +9,16 @@ from beatclf.errors import BeatclfWarning, UsageError
 from beatclf.features.twelve_lead.assaraf import beat_agreement
 from beatclf.models.twelve_lead import TwelveLeadModel
 from beatclf.training.augment.electrode_noise import with_noise
+from beatclf.training.driver import train
 from beatclf.training.twelve_lead import task
-from beatclf.training.twelve_lead.task import Settings, run
+from beatclf.training.twelve_lead.task import Settings
 
 KINDS = {"Normal": {}, "AF": {"rhythm": "af"}, "RBBB": {"conduction": "rbbb"}, "PVC": {"pvc": 0.25}}
 SMALL = {"min_child_samples": 2, "min_data_in_bin": 1, "n_estimators": 60, "learning_rate": 0.2}
+
+
+def run(settings, path):
+    return train(task.TwelveLeadTask(settings), path)
 
 
 def write(folder, seed, label, leads=TWELVE_LEADS):
@@ -39,8 +44,8 @@ def statuses(path, **options):
 
 def test_a_trained_model_is_used_and_does_not_assess_what_it_never_saw(folder, tmp_path, cli):
     path = tmp_path / "own.model"
-    text = run(Settings(data=(str(folder),), folds=2, options=SMALL), path, jobs=1)
-    assert "20 records, 2 folds of patients" in text
+    text = run(Settings(data=(str(folder),), folds=2, options=SMALL), path)
+    assert "20 records, 2 patient-grouped folds" in text
     assert len(json.loads((tmp_path / "own.scores.json").read_text())["predictions"]) == 20
     assert len(TwelveLeadModel.load(path).manifest["training_patients"]) == 10
     found = statuses(path, conduction="rbbb")
@@ -58,7 +63,7 @@ def test_no_patient_or_noisy_copy_is_on_both_sides(folder, tmp_path, monkeypatch
 
     monkeypatch.setattr(task, "fit", spy)
     settings = Settings(data=(str(folder),), folds=2, noisy_every=2, options={"n_estimators": 2})
-    run(settings, tmp_path / "m.model", jobs=1)
+    run(settings, tmp_path / "m.model")
     first, second, final = trained_on
     assert not first & second
     assert first | second == final
@@ -76,7 +81,7 @@ def test_the_papers_system_trains_and_runs(folder, tmp_path):
         noisy_every=0,
         folds=2,
     )
-    run(settings, tmp_path / "paper.model", jobs=1)
+    run(settings, tmp_path / "paper.model")
     chosen = TwelveLeadModel.load(tmp_path / "paper.model").manifest["features"]["AF"]
     assert [name.startswith("assaraf_") for name in chosen] == [True] * 8
     assert statuses(tmp_path / "paper.model", rhythm="af")["AF"] == "present"
@@ -87,7 +92,7 @@ def test_a_record_with_too_few_leads_is_left_out_and_named(tmp_path):
         write(tmp_path, seed, "Normal")
     write(tmp_path, 4, "AF", leads=["II"])
     with pytest.warns(BeatclfWarning, match="1 of 3 records.*r4.hea"):
-        run(Settings(data=(str(tmp_path),)), tmp_path / "m.model", jobs=1)
+        run(Settings(data=(str(tmp_path),)), tmp_path / "m.model")
 
 
 @pytest.mark.parametrize(

@@ -63,6 +63,8 @@ def _beat(graph: Graph, model: BeatModel) -> dict[str, Any]:
 def _named(graph: Graph, file: ModelFile) -> dict[str, Any]:
     """Give each classifier its own input and output, under its name if there are several."""
     features, classes = file.manifest.get("features"), _CLASSES.get(file.kind, _NO_OR_YES)
+    if file.kind == record.KIND:
+        classes = file.manifest.get("classes", classes)
     if not (isinstance(features, dict) and features):
         raise BeatclfError(f"this {file.kind} model has no trees or network on features to export.")
     said: dict[str, Any] = {"classes": classes}

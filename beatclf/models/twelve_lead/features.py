@@ -98,5 +98,3 @@ FAMILIES: dict[str, Callable[[Recording, pd.DataFrame], Row]] = {
     "clinical": lambda recording, beats: {},
     "assaraf": _assaraf,
 }
-
-observe = extract_features

@@ -22,12 +22,23 @@ from beatclf.rhythm.labelled import LabelledBeats
 
 OTHER, AF, FLUTTER = range(3)
 
-# The timing features of every STEPth beat, and the rhythm of every beat.
-Series = tuple[FloatArray, IntArray]
 # A table of beats, and the rhythm of each.
 Beats = tuple[pd.DataFrame, IntArray]
 
 _AF = (*episodes.AF, "(WPWAF")
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """The timing features of every STEPth beat, and the rhythm of every beat."""
+
+    features: FloatArray
+    rhythm: IntArray
+
+
+@dataclass(frozen=True)
+class Strip:
+    versions: list[Beats]
 
 
 @dataclass(frozen=True)
@@ -38,15 +49,18 @@ class Holter:
     duration: float
     af: FloatArray
     flutter: FloatArray
-    examples: list[Beats]
+    versions: list[Beats]
 
 
-def read_series(record: Path) -> Series:
+Example = Intervals | Strip | Holter
+
+
+def read_intervals(record: Path) -> Intervals:
     """Read a record's marks alone. The beats may be in a .qrs file of their own, as in afdb."""
     marks = read_annotations(record)
     beats = (read_annotations(record, "qrs") if beside(record, "qrs").is_file() else marks).beats()
     time = beats.sample / beats.fs
-    return timing_features(np.diff(time, prepend=np.nan), STEP), _rhythm(time, marks)
+    return Intervals(timing_features(np.diff(time, prepend=np.nan), STEP), _rhythm(time, marks))
 
 
 def read_holter(record: Path) -> Holter:
@@ -77,9 +91,9 @@ def choose_strips(databases: Sequence[str], others_per_af: float, seed: int) -> 
     return chosen
 
 
-def read_strip(strip: tuple[Path, int]) -> Beats:
-    beats = _label(read(strip[0])).beats
-    return beats, np.full(len(beats), strip[1])
+def read_strip(file: Path, rhythm: int) -> Strip:
+    beats = _label(read(file)).beats
+    return Strip([(beats, np.full(len(beats), rhythm))])
 
 
 def _label(recording: Recording) -> LabelledBeats:

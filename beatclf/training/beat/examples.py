@@ -10,13 +10,13 @@ import numpy as np
 from beatclf._utils.arrays import IntArray, StrArray
 from beatclf.beats.blocks import blocks
 from beatclf.datasets.databases import beside, records
+from beatclf.datasets.references import read_annotated
 from beatclf.detection import find_peaks
 from beatclf.errors import BeatclfError
 from beatclf.evaluation.beats import Beats
 from beatclf.evaluation.matching import match
 from beatclf.features.beat import BlockFeatures, extract
 from beatclf.io import read
-from beatclf.io.annotations import read_annotations
 from beatclf.labels import CLASS_SETS
 from beatclf.models.beat import NOT_A_BEAT
 from beatclf.recording import Recording
@@ -44,8 +44,8 @@ class Example:
 
 def open_record(path: Path, settings: Settings) -> tuple[Recording, Beats]:
     """Return a record and its reference beats, labelled with the classes that `settings` name."""
-    recording = read(beside(path, "hea"), lead=list(settings.leads) or None)
-    annotations = read_annotations(beside(path, "hea"), settings.reference).at_rate(recording.fs)
+    lead = list(settings.leads) or None
+    recording, annotations = read_annotated(path, settings.reference, lead=lead)
     beats = Beats.annotated(annotations, reference_mapping(settings))
     samples, first = np.unique(beats.samples, return_index=True)
     inside = (samples >= 0) & (samples < recording.n_samples)

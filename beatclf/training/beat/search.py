@@ -15,13 +15,13 @@ from beatclf.evaluation.beat_scores import BeatScores
 from beatclf.evaluation.beats import Tally
 from beatclf.evaluation.scores import average, percent, table
 from beatclf.labels import CLASS_SETS
-from beatclf.training import schemes
 from beatclf.training.beat.examples import UNUSED, Example, reference_mapping
 from beatclf.training.beat.fitting import fit, tally_examples
 from beatclf.training.beat.settings import Settings
+from beatclf.training.folds import Fold, Patients, patient_folds
 
 Examples = Mapping[Path, list[Example]]
-Tasks = Sequence[tuple[Settings, schemes.Fold]]
+Tasks = Sequence[tuple[Settings, Fold]]
 
 
 @dataclass(frozen=True)
@@ -53,22 +53,22 @@ class Trial:
 
 def search(
     examples: Examples,
-    paths: Sequence[Path],
     counts: Mapping[Path, Counter[str]],
+    patients: Patients,
     settings: Settings,
     *,
     jobs: int,
     scheduler: str | None,
 ) -> list[Trial]:
     """Try each point of `settings.search`. `counts` has the reference beats of each record."""
-    owners = schemes.people(paths)
+    paths = list(examples)
     known = {
         path: Counter(label for e in examples[path] for label in e.labels[e.labels != UNUSED])
         for path in paths
     }
-    folds = schemes.grouped_folds(paths, (), known, settings.search_folds)
+    folds = patient_folds(known, paths, patients, n_folds=settings.search_folds, seed=settings.seed)
     trials = [Trial(choice, own, {}) for choice, own in settings.grid()]
-    shared = _Shared({path: examples[path] for path in paths}, owners, counts)
+    shared = _Shared(examples, patients, counts)
     tasks = [(trial.settings, fold) for trial, fold in product(trials, folds)]
     results = _on_dask(shared, tasks, scheduler) if scheduler else _locally(shared, tasks, jobs)
     for number, tallies in enumerate(track(results, "search", total=len(tasks))):
@@ -103,7 +103,7 @@ class _Shared:
     counts: Mapping[Path, Counter[str]]
 
 
-def _attempt(shared: _Shared, settings: Settings, fold: schemes.Fold) -> dict[str, Tally]:
+def _attempt(shared: _Shared, settings: Settings, fold: Fold) -> dict[str, Tally]:
     taught = [example for path in fold.train for example in shared.examples[path]]
     model = fit(taught, settings, jobs=1, owners=shared.owners)
     tallies: dict[str, Tally] = {}

@@ -9,6 +9,7 @@ from beatclf.estimators import ESTIMATORS
 from beatclf.estimators.balancing import BALANCES
 from beatclf.features.beat import DEFAULT_FAMILIES, FAMILIES
 from beatclf.labels import CLASS_SETS, DEFAULT_MAPPING, MAPPINGS
+from beatclf.training.task import TaskSettings
 
 SCHEMES = ("subject", "class")
 # The one estimator that judges a beat together with its neighbours and its other leads.
@@ -18,7 +19,7 @@ SEARCHED = {"features": list, "estimator": str, "balance": str}
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(TaskSettings):
     """The keys are described in docs/training.md and docs/recipes.md."""
 
     data: tuple[str, ...] = ("mitdb",)
@@ -37,14 +38,13 @@ class Settings:
     rhythms: int = 0
     noise: str | None = None
     calibrate: bool = False
-    keep_folds: bool = False
-    seed: int = 0
     sample: int | None = None
     relevance_filter: bool = False
     search: dict[str, Any] = field(default_factory=dict)
     search_folds: int = 3
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_choice("scheme", self.scheme, SCHEMES)
         check_choice("class set", self.classes, CLASS_SETS)
         check_choice("mapping", self.mapping, MAPPINGS)
@@ -55,10 +55,7 @@ class Settings:
         faults = {
             "name at least one database or folder.": not self.data,
             "name at least one feature family.": not self.features,
-            f"folds must be 2 or more, not {self.folds}.": self.folds is not None
-            and self.folds < 2,
             "copies and rhythms cannot be negative.": min(self.copies, self.rhythms) < 0,
-            f"the seed must be from 0 to 2**31 - 1, not {self.seed}.": not 0 <= self.seed < 2**31,
             "folds, copies, rhythms and calibrate need the subject scheme.": self.scheme == "class"
             and bool(self.folds or self.copies or self.rhythms or self.calibrate),
             "SMOTE makes beats without neighbours, so the sequence estimator cannot use it.": (

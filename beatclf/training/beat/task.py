@@ -1,178 +1,181 @@
-"""Training a beat model under a scheme, scoring it, and saving both."""
+"""Training a beat model, under the subject-oriented or the class-oriented scheme."""
 
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from beatclf import estimators
-from beatclf._utils.progress import parallel, track
-from beatclf.datasets.provenance import provenance, recipe_of
+from beatclf._utils.progress import track
+from beatclf.datasets.databases import DS1, DS2, record_id
+from beatclf.datasets.provenance import recipe_of
 from beatclf.errors import BeatclfError
-from beatclf.io.writers.atomic import replacing
-from beatclf.models.beat import BeatModel
-from beatclf.training import schemes
+from beatclf.models.beat import KIND, BeatModel
 from beatclf.training.beat import results, search
 from beatclf.training.beat.examples import UNUSED, Example, examples_of, noise_records
 from beatclf.training.beat.fitting import fit
 from beatclf.training.beat.results import Outcome, Results
 from beatclf.training.beat.sampling import sampled_examples
 from beatclf.training.beat.settings import SEQUENCE, Settings
-
-__all__ = ["Settings", "run"]
+from beatclf.training.folds import Patients
+from beatclf.training.records import Records, for_each_record, gather
+from beatclf.training.task import HELD_OUT, PATIENTS, Report, Task, Validation
 
 CLASS_TEST_SHARE = 0.4
 
-Examples = Mapping[Path, list[Example]]
 
+@dataclass(frozen=True)
+class RecordBeats:
+    """A record's reference beats of each class, and its examples.
 
-def run(settings: Settings, model_path: Path, *, jobs: int, scheduler: str | None = None) -> str:
-    """Train, score and save a model, with its scores and plots beside it. Return the scores.
-
-    A search runs on the Dask cluster at `scheduler`, if that is given.
+    It is scored on its `test` examples, or from its file if they are None.
     """
-    # A wrong option or a missing extra should not wait for the features.
-    for _, own in settings.grid():
-        if own.estimator != SEQUENCE:
-            estimators.build(own.estimator, seed=own.seed, options=own.options)
-    data, also = (schemes.gather(s, settings.reference) for s in (settings.data, settings.also))
-    noise_records(settings)
-    check_writable(model_path)
-    started, trainer = time.perf_counter(), _Trainer(settings, jobs, scheduler)
-    if settings.scheme == "class":
-        model, results = _by_class(data, also, trainer)
-    elif settings.folds is None and (split := schemes.de_chazal(data, also)):
-        model, results = _by_split(split, trainer)
-    else:
-        model, results = _by_folds(data, also, trainer, model_path)
-    if settings.sample:
-        drawn = f"at most {settings.sample:,} beats of each class in each record"
-        said = f"{results.scheme}. Counts are scaled up from a sample of {drawn}"
-        results = replace(results, scheme=said)
-    if settings.calibrate:
-        model = replace(model, calibration=results.calibration())
-    headline = {"scheme": results.scheme, "scores": results.headline()}
-    replace(model, manifest=model.manifest | headline).save(model_path)
-    more = {
-        "seconds": round(time.perf_counter() - started, 1),
-        "fit_cpu_seconds": round(trainer.cpu_seconds, 2),
-        "search": [trial.as_dict() for trial in trainer.trials],
-    }
-    scores = results.save(model_path, more=more)
-    return f"{search.text(trainer.trials)}\n\n{scores}" if trainer.trials else scores
+
+    counts: Counter[str]
+    train: list[Example]
+    test: list[Example] | None
 
 
-@dataclass
-class _Trainer:
-    """The steps that the schemes share. `trials` and `cpu_seconds` are those of the last fit."""
+class BeatTask(Task[Settings, RecordBeats, BeatModel, Outcome]):
+    """A search runs on the Dask cluster at `scheduler`. `trials` are those of the last fit."""
 
-    settings: Settings
-    jobs: int
-    scheduler: str | None
-    trials: list[search.Trial] = field(default_factory=list)
-    cpu_seconds: float = 0.0
+    kind = KIND
+    scheduler: str | None = None
+    trials: Sequence[search.Trial] = ()
 
-    def load(self, paths: Sequence[Path]) -> dict[Path, list[Example]]:
-        reader = sampled_examples if self.settings.sample else examples_of
-        work = partial(reader, settings=search.with_every_family(self.settings))
-        return dict(zip(paths, parallel(work, paths, "features", jobs=self.jobs), strict=True))
-
-    def fit(self, examples: Examples, paths: Sequence[Path]) -> BeatModel:
-        """Search, if the recipe asks for it, and fit. Both see these records alone."""
+    def find_records(self) -> Records:
         settings = self.settings
+        # A wrong option or a missing extra should not wait for the features.
+        for _, point in settings.grid():
+            if point.estimator != SEQUENCE:
+                estimators.build(point.estimator, seed=point.seed, options=point.options)
+        data, also = (gather(s, settings.reference) for s in (settings.data, settings.also))
+        noise_records(settings)
+        if settings.scheme == "class":
+            self.records = Records({}, [*data, *also], list(data), class_oriented=True)
+        elif settings.folds is None and (split := de_chazal_split(list(data))):
+            if settings.calibrate:
+                raise BeatclfError(
+                    "calibrate would be fitted to DS2, the test side. Set folds as well."
+                )
+            self.records = Records(train_only=[*split[0], *also], test_only=split[1])
+        else:
+            self.records = Records(data, train_only=list(also))
+        return self.records
+
+    def read(self, paths: Sequence[Path]) -> Mapping[Path, RecordBeats]:
+        settings, trainable = search.with_every_family(self.settings), set(self.records.trainable)
+        calls = {path: partial(_read, path, settings, train=path in trainable) for path in paths}
+        beats = for_each_record(calls, "features", jobs=self.jobs)
+        if self.records.class_oriented:
+            scored = {path: beats[path] for path in self.records.test_only if path in beats}
+            beats |= _split_beats(scored, settings.seed)
+        return beats
+
+    def class_counts(self, example: RecordBeats) -> Mapping[str, float]:
+        return example.counts
+
+    def fit(self, examples: Mapping[Path, RecordBeats], patients: Patients) -> BeatModel:
+        """Search, if the recipe asks for it, and fit. Both see these records alone."""
+        settings, training = self.settings, {path: e.train for path, e in examples.items()}
         if settings.search:
-            counts = {path: results.reference_counts(path, settings) for path in paths}
+            counts = {path: example.counts for path, example in examples.items()}
             self.trials = search.search(
-                examples, paths, counts, settings, jobs=self.jobs, scheduler=self.scheduler
+                training, counts, patients, settings, jobs=self.jobs, scheduler=self.scheduler
             )
             settings = search.best(self.trials).settings
-        taught, started = [one for path in paths for one in examples[path]], time.process_time()
-        model = fit(taught, settings, jobs=self.jobs, owners=schemes.people(paths))
-        self.cpu_seconds = time.process_time() - started
-        recipe = recipe_of(settings)
-        said = {"recipe": recipe, "seed": settings.seed, "class_set": settings.classes}
-        return replace(model, manifest=said | provenance(paths))
+        blocks, started = [b for each in training.values() for b in each], time.process_time()
+        model = fit(blocks, settings, jobs=self.jobs, owners=patients)
+        self.fit_cpu_seconds = time.process_time() - started
+        origin = {"recipe": recipe_of(settings), "seed": settings.seed}
+        return replace(model, manifest=origin | {"class_set": settings.classes})
 
-    def score(self, model: BeatModel, paths: Sequence[Path], known: Examples) -> list[Outcome]:
-        """Score whole records from their files, or else their samples, which may be `known`."""
-        if self.settings.sample:
-            examples = {**known, **self.load([path for path in paths if path not in known])}
-            return self.score_examples(model, {path: examples[path] for path in paths})
-        work = partial(results.score_record, model=model, settings=self.settings)
-        return parallel(work, paths, "scoring", jobs=self.jobs)
+    def score(
+        self, model: BeatModel, examples: Mapping[Path, RecordBeats]
+    ) -> Mapping[Path, Outcome]:
+        settings = self.settings
+        if settings.sample or self.records.class_oriented:
+            return {
+                path: results.score_examples(e.test or [], e.counts, model, settings)
+                for path, e in track(examples.items(), "scoring")
+            }
+        calls = {path: partial(results.score_record, path, model, settings) for path in examples}
+        return for_each_record(calls, "scoring", jobs=self.jobs)
 
-    def score_examples(self, model: BeatModel, examples: Examples) -> list[Outcome]:
-        return [
-            results.score_examples(path, own, model=model, settings=self.settings)
-            for path, own in track(examples.items(), "scoring")
-        ]
+    def report(self, validation: Validation[Outcome]) -> Report:
+        report = Results(self._describe(validation), self.settings, validation).report()
+        details = {
+            "fit_cpu_seconds": round(self.fit_cpu_seconds, 2),  # without the search
+            "search": [trial.as_dict() for trial in self.trials],
+        }
+        text = f"{search.text(self.trials)}\n\n{report.text}" if self.trials else report.text
+        return replace(report, text=text, scores=report.scores | details)
 
+    def save(self, model: BeatModel, path: Path, manifest: dict[str, Any]) -> None:
+        calibration = manifest.get("calibration", {})
+        replace(model, manifest=model.manifest | manifest, calibration=calibration).save(path)
 
-def _by_split(split: schemes.Fold, trainer: _Trainer) -> tuple[BeatModel, Results]:
-    settings = trainer.settings
-    if settings.calibrate:
-        raise BeatclfError("calibrate would be fitted to DS2, the test side. Set folds as well.")
-    model = trainer.fit(trainer.load(split.train), split.train)
-    scheme = (
-        f"Subject-oriented: trained on DS1{''.join(f' + {Path(s).name}' for s in settings.also)} "
-        "(without record 201, whose patient is in DS2), scored on DS2"
-    )
-    return model, Results(scheme, settings, [trainer.score(model, split.test, {})])
-
-
-def _by_folds(
-    data: list[Path], also: list[Path], trainer: _Trainer, model_path: Path
-) -> tuple[BeatModel, Results]:
-    settings, everything = trainer.settings, list(dict.fromkeys(data + also))
-    examples = trainer.load(everything)
-    counts = {path: results.reference_counts(path, settings) for path in data}
-    folds = schemes.grouped_folds(data, also, counts, settings.folds or schemes.DEFAULT_FOLDS)
-    outcomes = []
-    for number, fold in enumerate(track(folds, "folds"), 1):
-        model = trainer.fit(examples, fold.train)
-        outcomes.append(trainer.score(model, fold.test, examples))
-        if settings.keep_folds:
-            model.save(model_path.with_name(f"{model_path.stem}.fold{number}.model"))
-    scheme = (
-        f"Subject-oriented: {len(folds)} patient-grouped folds. "
-        "The saved model is trained on all the records"
-    )
-    return trainer.fit(examples, everything), Results(scheme, settings, outcomes)
+    def _describe(self, validation: Validation[Outcome]) -> str:
+        settings, scheme = self.settings, f"Subject-oriented: {validation.description}"
+        if self.records.class_oriented:
+            scheme = (
+                f"Class-oriented: a stratified random {CLASS_TEST_SHARE:.0%} of the beats is held "
+                "out. The same patients are on both sides, so these scores flatter the model"
+            )
+        elif validation.scheme == HELD_OUT:
+            also = "".join(f" + {Path(source).name}" for source in settings.also)
+            scheme = (
+                f"Subject-oriented: trained on DS1{also} "
+                "(without record 201, whose patient is in DS2), scored on DS2"
+            )
+        elif validation.scheme == PATIENTS:
+            scheme += ". The saved model is trained on all the records"
+        if settings.sample:
+            drawn = f"at most {settings.sample:,} beats of each class in each record"
+            scheme += f". Counts are scaled up from a sample of {drawn}"
+        return scheme
 
 
-def _by_class(data: list[Path], also: list[Path], trainer: _Trainer) -> tuple[BeatModel, Results]:
+def de_chazal_split(paths: Sequence[Path]) -> tuple[list[Path], list[Path]] | None:
+    """Return DS1 and DS2, if the records are those of mitdb."""
+    by_id = {record_id(path): path for path in paths}
+    is_mitdb = all(name.startswith("mitdb/") for name in by_id)
+    if not is_mitdb or any(f"mitdb/{name}" not in by_id for name in DS1 + DS2):
+        return None
+    return [by_id[f"mitdb/{name}"] for name in DS1], [by_id[f"mitdb/{name}"] for name in DS2]
+
+
+def _read(path: Path, settings: Settings, *, train: bool) -> RecordBeats:
+    counts = results.reference_counts(path, settings)
+    if settings.sample:
+        sampled = sampled_examples(path, settings)
+        return RecordBeats(counts, sampled, sampled)
+    return RecordBeats(counts, examples_of(path, settings) if train else [], None)
+
+
+def _split_beats(records: Mapping[Path, RecordBeats], seed: int) -> dict[Path, RecordBeats]:
     """Hold out a stratified random share of the beats, whoever they belong to."""
-    settings, everything = trainer.settings, list(dict.fromkeys(data + also))
-    examples = trainer.load(everything)
-    scored = [example for path in data for example in examples[path]]
-    labels = np.concatenate([example.labels for example in scored] or [np.array([], str)])
-    rng, held = np.random.default_rng(settings.seed), np.zeros(len(labels), bool)
+    blocks = [block for record in records.values() for block in record.train]
+    labels = np.concatenate([block.labels for block in blocks] or [np.array([], str)])
+    rng, is_test = np.random.default_rng(seed), np.zeros(len(labels), bool)
     for label in Counter(labels[labels != UNUSED].tolist()):
         members = rng.permutation(np.flatnonzero(labels == label))
-        held[members[: round(CLASS_TEST_SHARE * len(members))]] = True
-    masks = iter(np.split(held, np.cumsum([len(example.labels) for example in scored])))
-    tests = {}
-    for path in data:
-        pairs = [(example, next(masks)) for example in examples[path]]
-        tests[path] = [replace(e, labels=np.where(m, e.labels, UNUSED)) for e, m in pairs]
-        examples[path] = [replace(e, labels=np.where(m, UNUSED, e.labels)) for e, m in pairs]
-    model = trainer.fit(examples, everything)
-    scheme = (
-        f"Class-oriented: a stratified random {CLASS_TEST_SHARE:.0%} of the beats is held out. "
-        "The same patients are on both sides, so these scores flatter the model"
-    )
-    return model, Results(scheme, settings, [trainer.score_examples(model, tests)])
+        is_test[members[: round(CLASS_TEST_SHARE * len(members))]] = True
+    masks = iter(np.split(is_test, np.cumsum([len(block.labels) for block in blocks])))
+    split = {}
+    for path, record in records.items():
+        pairs = [(block, next(masks)) for block in record.train]
+        split[path] = RecordBeats(
+            record.counts,
+            train=[replace(b, labels=np.where(mask, UNUSED, b.labels)) for b, mask in pairs],
+            test=[replace(b, labels=np.where(mask, b.labels, UNUSED)) for b, mask in pairs],
+        )
+    return split
 
 
-def check_writable(path: Path) -> None:
-    """Fail now, not after the training."""
-    if path.is_dir():
-        raise BeatclfError(f"{path}: is a folder. Give -o the name of the model file.")
-    probe = path.with_name(f".{path.name}.probe")
-    with replacing(probe) as scratch:
-        scratch.touch()
-    probe.unlink()
+TASK = BeatTask

@@ -1,13 +1,9 @@
 """Train the record model on a folder of short records and a table of their labels."""
 
-import hashlib
 import math
-import sys
-import time
 import warnings
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,36 +11,32 @@ from typing import Any
 import numpy as np
 
 from beatclf import estimators
-from beatclf._utils.arrays import FloatArray, IntArray
-from beatclf._utils.progress import parallel, track
-from beatclf.datasets.databases import locate, patient
+from beatclf._utils.arrays import FloatArray
+from beatclf.datasets.databases import locate
 from beatclf.datasets.label_table import find_table, read_labels
-from beatclf.datasets.provenance import provenance
-from beatclf.errors import BeatclfError, BeatclfWarning, UsageError, check_choice, warn
+from beatclf.errors import BeatclfError, BeatclfWarning, UsageError, check_choice
 from beatclf.estimators.balancing import BALANCES
 from beatclf.evaluation.challenge import ChallengeScores
-from beatclf.evaluation.scores import write_scores
-from beatclf.evidence import complete_evidence, label_beats, load_models
-from beatclf.features.record import FAMILIES, describe_strip
-from beatclf.features.record.strip import view_strip
+from beatclf.evidence import complete_evidence, load_models
+from beatclf.features.record import FAMILIES
 from beatclf.io import read
 from beatclf.io.channels.assembly import check_rate
 from beatclf.models.record import KIND, LABELS
 from beatclf.models.stored import save_predictors
-from beatclf.recording import Recording
 from beatclf.rhythm.interpretation import interpret
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.revisions import revise
 from beatclf.rhythm.rules import Rules
-from beatclf.training.beat.task import check_writable
-from beatclf.training.cache import cached
-
-# One label says little about more than this, and some features cost the square of the length.
-LONGEST_S = 600.0
+from beatclf.training.folds import Patients
+from beatclf.training.record.examples import Example, cached_examples, read_examples
+from beatclf.training.records import Records, for_each_record
+from beatclf.training.task import Report, Task, TaskSettings, Validation
 
 USUAL_FAMILIES = ("beats", "timing", "events", "waves", "ivora", "mykoliuk", "assaraf")
 
-_RECORDED = ("folds", "seed", "features", "estimator", "options", "balance")
+# What a model of the user's own classes answers for a record with too few beats for features.
+NO_CLASS = "(none)"
+
 _LIGHTGBM = {
     "n_estimators": 250,
     "learning_rate": 0.06,
@@ -55,7 +47,7 @@ _LIGHTGBM = {
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(TaskSettings):
     """`data` is a folder or a database, and `labels` its table if that has no usual name.
 
     `features` are families of FAMILIES, and `options` those of the `estimator`. The last three
@@ -64,8 +56,6 @@ class Settings:
 
     data: str | Path = "cinc2017"
     labels: Path | None = None
-    folds: int = 5
-    seed: int = 0
     fs: float | None = None
     features: tuple[str, ...] = USUAL_FAMILIES
     estimator: str = "lightgbm"
@@ -75,6 +65,7 @@ class Settings:
     cache: Path | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_rate(self.fs)
         check_choice("balance", self.balance, BALANCES)
         if self.cache and self.rules:
@@ -83,175 +74,103 @@ class Settings:
             check_choice("record feature family", family, FAMILIES)
         if not self.features:
             raise UsageError(f"features is empty. Choose from: {', '.join(FAMILIES)}.")
-        if self.folds < 2:
-            raise UsageError(f"folds must be at least 2, not {self.folds}.")
 
 
 @dataclass(frozen=True)
-class _Example:
-    """`row` is None where there are too few beats for features: rules alone label such a record."""
-
-    file: Path
-    digest: str
-    duration: float
-    found: LabelledBeats | None
-    names: tuple[str, ...]
-    row: FloatArray | None
+class Classifier:
+    fitted: estimators.Fitted
+    feature_names: tuple[str, ...]
+    longest_s: int
 
 
-def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
-    """Save a model that was fitted to all the records, and return its cross-validated scores."""
-    estimators.build(settings.estimator, seed=settings.seed, options=settings.options)
-    folder = locate(settings.data)
-    table = settings.labels or find_table(folder)
-    if table is None:
-        raise UsageError(f"{folder}: has no table of labels. Give one with --labels.")
-    labels = read_labels(Path(table), folder)
-    check_writable(model_path)
-    examples = (_from_cache if settings.cache else _read_all)(list(labels), folder, settings, jobs)
-    reference = [labels[one.file] for one in examples]
-    classes = np.array(list(map(LABELS.index, reference)))
-    described = np.array([one.row is not None for one in examples])
-    names = next((one.names for one in examples if one.names), ())
-    features = np.array([np.zeros(len(names)) if e.row is None else e.row for e in examples])
-    groups = _groups(examples)
+class RecordTask(Task[Settings, Example, Classifier, str]):
+    """`classes` are the four LABELS, or the user's own if the table holds any other."""
 
-    def fit(chosen: np.ndarray) -> Any:
-        if len(set(classes[chosen])) < 2:
+    kind = KIND
+
+    def find_records(self) -> Records:
+        settings = self.settings
+        estimators.build(settings.estimator, seed=settings.seed, options=settings.options)
+        folder = locate(settings.data)
+        self.table = settings.labels or find_table(folder)
+        if self.table is None:
+            raise UsageError(f"{folder}: has no table of labels. Give one with --labels.")
+        self.labels = read_labels(Path(self.table), folder, own_classes=True)
+        used = set(self.labels.values())
+        self.classes = LABELS if used <= set(LABELS) else tuple(sorted(used))
+        return Records(dict.fromkeys(self.labels, str(folder)))
+
+    def read(self, paths: Sequence[Path]) -> Mapping[Path, Example]:
+        settings, labels = self.settings, {path: self.labels[path] for path in paths}
+        reader = partial(cached_examples, settings.cache) if settings.cache else read_examples
+        return reader(labels, settings.features, settings.fs, jobs=self.jobs)
+
+    def class_counts(self, example: Example) -> Mapping[str, float]:
+        return {example.label: 1}
+
+    def fit(self, examples: Mapping[Path, Example], patients: Patients) -> Classifier:
+        usable = {path: example for path, example in examples.items() if example.row is not None}
+        classes = np.array([self.classes.index(example.label) for example in usable.values()])
+        if len(set(classes)) < 2:
             raise BeatclfError(
-                f"{table}: training needs readable records of at least two labels, each from "
+                f"{self.table}: training needs readable records of at least two labels, each from "
                 "two patients or more."
             )
-        return estimators.fit(
+        settings, names = self.settings, next(iter(usable.values())).names
+        fitted = estimators.fit(
             settings.estimator,
-            features[chosen],
-            classes[chosen],
+            np.array([example.row for example in usable.values()]),
+            classes,
             names=names,
-            patients=groups[chosen],
+            patients=[patients[path] for path in usable],
             balance=settings.balance,
             seed=settings.seed,
-            jobs=jobs,
-            options=_options(settings, chosen.sum()),
+            jobs=self.jobs,
+            options=_options(settings, len(usable)),
+        )
+        return Classifier(fitted, names, math.ceil(max(e.duration for e in examples.values())))
+
+    def score(self, model: Classifier, examples: Mapping[Path, Example]) -> Mapping[Path, str]:
+        rows = {path: example.row for path, example in examples.items() if example.row is not None}
+        table = estimators.probabilities(
+            model.fitted, np.array([*rows.values()]), len(self.classes)
+        )
+        probabilities = dict(zip(rows, table, strict=True))
+        if self._uses_rules:
+            calls = {
+                path: partial(_label, path, e.labelled, probabilities.get(path), self.settings.fs)
+                for path, e in examples.items()
+                if e.labelled
+            }
+            return for_each_record(calls, "scoring", jobs=self.jobs)
+        likeliest = {path: self.classes[row.argmax()] for path, row in probabilities.items()}
+        too_few_beats = "noisy" if self.classes == LABELS else NO_CLASS
+        return {path: likeliest.get(path, too_few_beats) for path in examples}
+
+    def report(self, validation: Validation[str]) -> Report:
+        paths = sorted(validation.outcomes)
+        reference = [self.labels[path] for path in paths]
+        predicted = [validation.outcomes[path] for path in paths]
+        how = "as `analyze` gives them" if self._uses_rules else "by the classifier alone"
+        title = f"Record labels in {validation.description}, {how}"
+        own_classes = () if self.classes == LABELS else self.classes
+        scores = ChallengeScores(reference, predicted, title, own_classes)
+        patients = np.unique([validation.patients[path] for path in paths], return_inverse=True)[1]
+        predictions = list(zip(patients.tolist(), reference, predicted, strict=True))
+        return Report(
+            scores.text(),
+            scores=scores.as_dict() | {"predictions": predictions},
+            manifest={"scores": scores.as_dict()},
+            plots={"confusion": scores.plot},
         )
 
-    fold = _deal(groups, classes, settings)
-    chances = np.zeros((len(examples), len(LABELS)))
-    for k in track(np.unique(fold), "Folds"):
-        fitted = fit(described & (fold != k))
-        chances[fold == k] = estimators.probabilities(fitted, features[fold == k], len(LABELS))
-    if settings.rules:
-        cases = list(zip(examples, chances, strict=True))
-        given = parallel(partial(_label, fs=settings.fs), cases, "Scoring", jobs=jobs)
-    else:
-        given = np.where(described, np.array(LABELS)[chances.argmax(axis=1)], "noisy").tolist()
-    how = "as `analyze` gives them" if settings.rules else "by the classifier alone"
-    title = f"Record labels in {len(set(fold))}-fold cross-validation, {how}"
-    scores = ChallengeScores(reference, given, title)
+    def save(self, model: Classifier, path: Path, manifest: dict[str, Any]) -> None:
+        manifest = {"classes": self.classes, "longest_s": model.longest_s} | manifest
+        save_predictors(path, KIND, manifest, {"label": (model.fitted, model.feature_names)})
 
-    manifest = {
-        "classes": LABELS,
-        "settings": {key: getattr(settings, key) for key in _RECORDED},
-        "longest_s": math.ceil(max(one.duration for one in examples)),
-        **provenance(one.file for one in examples),
-        "scores": scores.as_dict(),
-    }
-    started = time.process_time()
-    save_predictors(model_path, KIND, manifest, {"label": (fit(described), names)})
-    more = {
-        "fit_cpu_seconds": round(time.process_time() - started, 2),
-        "predictions": list(zip(groups.tolist(), reference, given, strict=True)),
-    }
-    write_scores(model_path.with_suffix(".scores.json"), scores.as_dict() | more, kind=KIND)
-    scores.plot(model_path.with_suffix(".confusion.png"))
-    return scores.text()
-
-
-def _read_all(files: Sequence[Path], folder: Path, settings: Settings, jobs: int) -> list[_Example]:
-    return _usable(parallel(partial(_read, settings=settings), files, "Reading", jobs=jobs), folder)
-
-
-def _from_cache(
-    files: Sequence[Path], folder: Path, settings: Settings, jobs: int
-) -> list[_Example]:
-    """Finding the beats costs more than all the families together, so the cache has them all."""
-
-    def compute() -> dict[str, Any]:
-        read = _read_all(files, folder, replace(settings, features=tuple(FAMILIES)), jobs)
-        index = {file: i for i, file in enumerate(files)}
-        return {
-            "index": np.array([index[one.file] for one in read]),
-            "digests": np.array([one.digest for one in read]),
-            "durations": np.array([one.duration for one in read]),
-            "described": np.array([one.row is not None for one in read]),
-            "names": np.array(next((one.names for one in read if one.names), ()), str),
-            "rows": np.array([one.row for one in read if one.row is not None]),
-        }
-
-    assert settings.cache
-    kept = cached(settings.cache, files, settings.fs, compute)
-    families = np.array([name.partition(".")[0] for name in kept["names"]], str)
-    columns = np.concatenate([np.flatnonzero(families == name) for name in settings.features])
-    names, rows = tuple(kept["names"][columns].tolist()), (row[columns] for row in kept["rows"])
-    each = zip(*(kept[key] for key in ("index", "digests", "durations", "described")), strict=True)
-    return [
-        _Example(files[i], digest, duration, None, names, next(rows) if described else None)
-        for i, digest, duration, described in each
-    ]
-
-
-def _read(file: Path, settings: Settings) -> _Example | str:
-    """Return a record's example, or why it has none."""
-    models = load_models(None)
-    beat_model, vf_model = models["beat"], models["vf"]
-    try:
-        with warnings.catch_warnings(action="ignore", category=BeatclfWarning):
-            recording = read(file, fs=settings.fs)
-            if recording.duration > LONGEST_S:
-                return f"{file}: lasts {recording.duration:.0f} s; the limit is {LONGEST_S:.0f} s."
-            found = label_beats(recording, beat_model, vf_model)
-    except BeatclfError as error:
-        return str(error)
-    strip = view_strip(recording, found.beats, found.noise_probability)
-    row = describe_strip(strip, settings.features) if strip else {}
-    values = np.array(list(row.values()), np.float32) if row else None
-    names = tuple(map(sys.intern, row))
-    return _Example(file, _digest(recording), found.duration, found, names, values)
-
-
-def _digest(recording: Recording) -> str:
-    return hashlib.sha256(recording.signal.tobytes()).hexdigest()
-
-
-def _usable(outcomes: Sequence[_Example | str], folder: Path) -> list[_Example]:
-    causes = [one for one in outcomes if isinstance(one, str)]
-    if len(causes) == len(outcomes):
-        raise BeatclfError(f"{folder}: no record can be used. {causes[0]}")
-    if causes:
-        warn(f"Left out {len(causes):,} of {len(outcomes):,} records. The first is {causes[0]}")
-    return [one for one in outcomes if isinstance(one, _Example)]
-
-
-def _groups(examples: Sequence[_Example]) -> IntArray:
-    """Number the records so that those of one patient, and identical ones, share a number."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    keys = [[patient(one.file.with_suffix("")), one.digest] for one in examples]
-    ends = np.unique(keys, return_inverse=True)[1].reshape(-1, 2).T
-    links = coo_array((np.ones(len(keys)), tuple(ends)), shape=(ends.max() + 1,) * 2)
-    return connected_components(links, directed=False)[1][ends[0]]
-
-
-def _deal(groups: IntArray, classes: IntArray, settings: Settings) -> IntArray:
-    """Return each record's fold: a group goes to the fold that has least of its label."""
-    held = [Counter[int]() for _ in range(settings.folds)]
-    fold = np.zeros(len(groups), int)
-    for group in np.random.default_rng(settings.seed).permutation(np.unique(groups)):
-        members = groups == group
-        label = classes[members][0]
-        fold[members] = k = min(range(len(held)), key=lambda k: (held[k][label], held[k].total()))
-        held[k].update(classes[members])
-    return fold
+    @property
+    def _uses_rules(self) -> bool:
+        return self.settings.rules and self.classes == LABELS
 
 
 def _options(settings: Settings, n_records: int) -> dict[str, Any]:
@@ -264,11 +183,14 @@ def _options(settings: Settings, n_records: int) -> dict[str, Any]:
     return options | settings.options
 
 
-def _label(case: tuple[_Example, FloatArray], fs: float | None) -> str:
-    example, chances = case
-    assert example.found
+def _label(
+    file: Path, labelled: LabelledBeats, probabilities: FloatArray | None, fs: float | None
+) -> str:
+    """Return the label that `analyze` gives, if the record model returns these probabilities."""
     with warnings.catch_warnings(action="ignore", category=BeatclfWarning):
-        recording = read(example.file, fs=fs)
-        said = None if example.row is None else chances
-        evidence = complete_evidence(recording, example.found, said, load_models(None), Rules())
+        recording = read(file, fs=fs)
+        evidence = complete_evidence(recording, labelled, probabilities, load_models(None), Rules())
         return interpret(revise(evidence, Rules()), evidence, Rules()).label
+
+
+TASK = RecordTask

@@ -11,45 +11,15 @@ from beatclf import estimators
 from beatclf._utils.arrays import BoolArray, FloatArray
 from beatclf.errors import UsageError, check_choice
 from beatclf.estimators.feature_selection import SELECTORS, select
-from beatclf.labels import CONDITIONS
-from beatclf.models.twelve_lead import ECTOPY, RULES, TwelveLeadModel
+from beatclf.models.twelve_lead import TwelveLeadModel
+from beatclf.models.twelve_lead.conditions import CONDITIONS, ECTOPY, RULES
 from beatclf.models.twelve_lead.features import FAMILIES, Observations
 from beatclf.signal.denoise import DENOISERS
+from beatclf.training.task import TaskSettings
 
 # Each condition is weighted to this share of the records, whatever the databases hold of it.
 PREVALENCE = 1 / 9
 
-_QRS = ("qrs_ms", "i_", "v1_", "v2_", "v6_")
-_ST = ("qrs_ms", "rr_ms", "elevation", "j_", "st_", "t_")
-# The clinical features that a condition may use, by the start of their names. Keeping the rest
-# away stops a classifier from learning what only happens to go with it in one database.
-_RELEVANT = {
-    "AF": ("af_",),
-    "I-AVB": ("pr_ms", "p_peak_ms", "rr_ms"),
-    "LBBB": _QRS,
-    "RBBB": _QRS,
-    "STD": _ST,
-    "STE": _ST,
-}
-# The features with which a condition can only grow more likely, and those with which only less.
-_RISING = {
-    "AF": "af_rr_step af_rr_step_low af_rr_step_pattern af_rr_spread",
-    "I-AVB": "pr_ms p_peak_ms",
-    "LBBB": "qrs_ms i_area i_broad_ms i_late i_end i_q v6_broad_ms v6_peak_ms v6_q",
-    "RBBB": "qrs_ms v1_late_r v1_second_r v1_end v1_late v1_late_r_ms v2_end i_s_ms v6_s_ms",
-    "PAC": "rr_rebound rr_surprise p_match_drop p_error p_surprise",
-    "PVC": "qrs_error qrs_error_low qrs_surprise t_error t_error_low t_surprise width_ratio",
-    "STD": "st_avr j_avr",
-    "STE": "elevation j_highest st_highest j_beyond_qrs",
-}
-_FALLING = {
-    "AF": "af_p_repeats af_p_repeats_best af_p_repeats_pooled af_p_clarity af_p_marked",
-    "LBBB": "v1_area v1_late v1_late_r v2_area i_s_ms",
-    "RBBB": "i_end v6_end",
-    "PAC": "rr rr_drop",
-    "PVC": "qrs_match t_match noise turns_match turns_match_high",
-    "STD": "st_lowest st_share_lowest j_lowest st_lateral j_lateral st_inferior st_anterior",
-}
 # Few labels call for small trees with random cuts, which average to smooth curves.
 _SMALL_TREES = {
     "n_estimators": 200,
@@ -62,7 +32,7 @@ _SMALL_TREES = {
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(TaskSettings):
     """The keys of a "twelve-lead" recipe. docs/twelve-lead.md explains each."""
 
     data: tuple[str, ...] = ("ptbxl", "chapman", "ludb")
@@ -75,10 +45,11 @@ class Settings:
     options: dict[str, Any] = field(default_factory=dict)
     noisy_every: int = 3
     threshold: float = 0.2
-    folds: int = 5
-    seed: int = 0
+    # By default, they are left out in turn if there are several.
+    leave_out_databases: bool | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for what, names, choices in (
             ("feature family", [self.features], FAMILIES),
             ("rule", self.rules, RULES),
@@ -91,8 +62,8 @@ class Settings:
             raise UsageError("data must name at least one database or folder.")
         if not 0 < self.threshold < 1:
             raise UsageError(f"threshold must be between 0 and 1, not {self.threshold}.")
-        if self.folds < 2 or self.keep < 1 or min(self.seed, self.noisy_every) < 0:
-            raise UsageError("folds must be at least 2, keep 1, and seed and noisy_every 0.")
+        if self.keep < 1 or self.noisy_every < 0:
+            raise UsageError("keep must be 1 or more, and noisy_every 0 or more.")
         estimators.build(self.estimator, seed=self.seed, options=self.options)
 
 
@@ -103,20 +74,29 @@ def fit(seen: Observations, labels: pd.DataFrame, settings: Settings, jobs: int)
     for name in (name for name in CONDITIONS if name not in settings.rules):
         if clinical and name in ECTOPY:
             table, wanted, weights = _beat_examples(name, seen.beats, labels, settings.seed)
+            records = seen.beats.loc[table.index, "record"].to_numpy()
         else:
-            prefixes = _RELEVANT[name] if clinical else settings.features
+            prefixes = CONDITIONS[name].features if clinical else settings.features
             columns = [column for column in seen.records if column.startswith(prefixes)]
             table = seen.records.loc[labels[name].reindex(seen.records.index).notna(), columns]
-            wanted = labels.loc[table.index, name].to_numpy() == 1
+            records = table.index.to_numpy()
+            wanted = labels.loc[records, name].to_numpy() == 1
             odds = PREVALENCE / (1 - PREVALENCE) * np.sum(~wanted) / max(wanted.sum(), 1)
             weights = np.where(wanted, odds, 1.0)
         if wanted.any() and not wanted.all():
             values = table.to_numpy(np.float32)
             kept = select(values, wanted, settings.select, keep=settings.keep, seed=settings.seed)
             features[name] = list(table.columns[kept])
-            estimator = _estimator(name, features[name], settings, jobs)
-            predictors[name] = estimator.fit(
-                values[:, kept], wanted.astype(int), sample_weight=weights
+            predictors[name] = estimators.fit(
+                settings.estimator,
+                values[:, kept],
+                wanted.astype(int),
+                names=features[name],
+                patients=labels.loc[records, "patient"].to_numpy(str),
+                weights=weights,
+                seed=settings.seed,
+                jobs=jobs,
+                options=_options(name, features[name], settings),
             )
     manifest = {
         "family": settings.features,
@@ -126,7 +106,7 @@ def fit(seen: Observations, labels: pd.DataFrame, settings: Settings, jobs: int)
         "denoise": list(settings.denoise),
         "threshold": settings.threshold,
     }
-    return TwelveLeadModel({n: estimators.dump(one) for n, one in predictors.items()}, manifest)
+    return TwelveLeadModel({n: one.content for n, one in predictors.items()}, manifest)
 
 
 def _beat_examples(
@@ -153,10 +133,10 @@ def _beat_examples(
     return table, positive[kept], np.ones(len(table))
 
 
-def _estimator(name: str, columns: Sequence[str], settings: Settings, jobs: int) -> Any:
+def _options(name: str, columns: Sequence[str], settings: Settings) -> dict[str, Any]:
     options = settings.options
     if settings.estimator == "lightgbm":
-        rising, falling = (table.get(name, "").split() for table in (_RISING, _FALLING))
+        rising, falling = CONDITIONS[name].rising.split(), CONDITIONS[name].falling.split()
         trends = [(column in rising) - (column in falling) for column in columns]
         options = _SMALL_TREES | {"monotone_constraints": trends} | options
-    return estimators.build(settings.estimator, seed=settings.seed, jobs=jobs, options=options)
+    return options

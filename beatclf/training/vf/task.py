@@ -1,8 +1,7 @@
 """Train the model of ventricular fibrillation and noise, and score it on unseen patients."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from beatclf import estimators
-from beatclf._utils.progress import parallel, track
-from beatclf.datasets.databases import locate, patient, record_id, records
-from beatclf.datasets.provenance import provenance, recipe_of
+from beatclf.datasets.databases import locate, record_id
+from beatclf.errors import UsageError
 from beatclf.evaluation.episodes import EpisodeScores, compare_episodes, rhythm_spans, vf_spans
 from beatclf.evidence import label_beats
 from beatclf.features.vf import FEATURES
@@ -21,15 +19,20 @@ from beatclf.io.annotations import read_annotations
 from beatclf.models.beat import BeatModel
 from beatclf.models.stored import save_predictors
 from beatclf.models.vf import CLASSES, KIND, VF, VfModel
-from beatclf.training.schemes import grouped_folds
-from beatclf.training.vf import examples
+from beatclf.training.driver import fit_and_score
+from beatclf.training.folds import Patients
+from beatclf.training.records import Records, for_each_record, gather
+from beatclf.training.task import Report, Task, TaskSettings, Validation
+from beatclf.training.vf import examples as windows
 from beatclf.training.vf.examples import Examples
+
+Counts = dict[str, float]
 
 _OPTIONS = {"n_estimators": 60, "learning_rate": 0.15, "max_depth": 6, "extra_trees": True}
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(TaskSettings):
     """`data` has rhythm marks, `strips` no VF, and `noise` names records of pure noise.
 
     The annotated records of `stress` are scored by a model that saw neither their patients nor
@@ -41,79 +44,88 @@ class Settings:
     noise: tuple[str, ...] = ("nstdb/bw", "nstdb/ma")
     stress: tuple[str, ...] = ("nstdb",)
     stress_noise: tuple[str, ...] = ("nstdb/em",)
-    folds: int = 5
-    seed: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.data:
+            raise UsageError("data must name at least one database or folder.")
 
 
-def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
-    annotated = [record for name in settings.data for record in records(name, annotator="atr")]
-    stressed = [record for name in settings.stress for record in records(name, annotator="atr")]
-    strips = [record for name in settings.strips for record in records(name)]
-    plain = parallel(examples.strip_examples, strips, "Reading strips", jobs=jobs)
-    by_record, noise = _examples(annotated, settings.noise + settings.stress_noise, settings, jobs)
+class VfTask(Task[Settings, Examples, estimators.Fitted, Counts]):
+    kind = KIND
 
-    def fit(chosen: Iterable[Examples]) -> Any:
-        estimator = estimators.build("lightgbm", seed=settings.seed, jobs=jobs, options=_OPTIONS)
-        return estimator.fit(*examples.join([*chosen, *plain]))
+    def find_records(self) -> Records:
+        settings = self.settings
+        self.annotated, self.strips = gather(settings.data, "atr"), gather(settings.strips)
+        self.stressed = list(gather(settings.stress, "atr"))
+        return Records(self.annotated, train_only=list(self.strips))
 
-    counts: dict[Path, Any] = {}
-    amounts = {r: Counter(vf=int(np.sum(by_record[r][1] == VF)), all=1) for r in annotated}
-    for fold in track(grouped_folds(annotated, (), amounts, settings.folds), "Folds"):
-        counts |= _score(fold.test, fit([noise, *(by_record[r] for r in fold.train)]), jobs)
-    if stressed:
-        seen = set(map(patient, stressed))
-        others = [record for record in annotated if patient(record) not in seen]
-        unaware, other_noise = _examples(others, settings.noise, settings, jobs)
-        counts |= _score(stressed, fit([other_noise, *unaware.values()]), jobs)
+    def read(self, paths: Sequence[Path]) -> Mapping[Path, Examples]:
+        settings, rng = self.settings, np.random.default_rng(self.settings.seed)
+        names = map(Path, settings.noise + settings.stress_noise)
+        noise = windows.noise_track([locate(name.parent) / name.name for name in names], rng)
+        self.noise_windows = windows.noise_examples(noise, rng)
 
-    scores = _by_database(counts)
-    manifest = {
-        "classes": CLASSES,
-        "settings": recipe_of(settings),
-        **provenance(annotated + strips),
-        "scores": {name: one.gross for name, one in scores.items()},
-    }
-    final = fit([noise, *by_record.values()])
-    save_predictors(model_path, KIND, manifest, {"windows": (final, FEATURES)})
-    return "\n\n".join(map(_text, scores.values()))
+        def reader(path: Path) -> Callable[[], Examples]:
+            if path in self.strips and path not in self.annotated:
+                return partial(windows.strip_examples, path)
+            return partial(windows.annotated_examples, path, noise, settings.seed)
+
+        return for_each_record({path: reader(path) for path in paths}, "reading", jobs=self.jobs)
+
+    def class_counts(self, example: Examples) -> Mapping[str, float]:
+        return {"vf": int(np.sum(example[1] == VF)), "records": 1}
+
+    def fit(self, examples: Mapping[Path, Examples], patients: Patients) -> estimators.Fitted:
+        rows, classes = windows.join([self.noise_windows, *examples.values()])
+        return estimators.fit(
+            "lightgbm", rows, classes, seed=self.settings.seed, jobs=self.jobs, options=_OPTIONS
+        )
+
+    def score(
+        self, model: estimators.Fitted, examples: Mapping[Path, Examples]
+    ) -> Mapping[Path, Counts]:
+        calls = {path: partial(_count, path, VfModel(model)) for path in examples}
+        return for_each_record(calls, "scoring", jobs=self.jobs)
+
+    def further_validations(self) -> Sequence[Validation[Counts]]:
+        if not self.stressed:
+            return ()
+        settings = replace(self.settings, stress_noise=(), leave_out_databases=False)
+        without_stress_noise = VfTask(settings, jobs=self.jobs)
+        trainable = without_stress_noise.find_records().trainable
+        records = Records(train_only=trainable, test_only=self.stressed)
+        return fit_and_score(without_stress_noise, records).validations
+
+    def report(self, validation: Validation[Counts]) -> Report:
+        by_database: dict[str, dict[str, Counts]] = {}
+        for path, counts in sorted(validation.outcomes.items()):
+            database, name = record_id(path).split("/")
+            by_database.setdefault(database, {})[name] = counts
+        title = "Ventricular flutter and fibrillation in {}, on unseen patients, {}"
+        scores = {
+            name: EpisodeScores(counts, title.format(name, validation.description))
+            for name, counts in by_database.items()
+        }
+        return Report(
+            "\n\n".join(map(_text, scores.values())),
+            scores={"databases": {name: each.as_dict() for name, each in scores.items()}},
+            manifest={"scores": {name: each.gross for name, each in scores.items()}},
+        )
+
+    def save(self, model: estimators.Fitted, path: Path, manifest: dict[str, Any]) -> None:
+        save_predictors(path, KIND, {"classes": CLASSES} | manifest, {"windows": (model, FEATURES)})
 
 
-def _examples(
-    annotated: Sequence[Path], noises: Sequence[str], settings: Settings, jobs: int
-) -> tuple[dict[Path, Examples], Examples]:
-    """Return each record's examples, and those of pure noise."""
-    rng = np.random.default_rng(settings.seed)
-    files = [locate(name.parent) / name.name for name in map(Path, noises)]
-    noise = examples.noise_track(files, rng)
-    work = partial(examples.annotated_examples, noise=noise, seed=settings.seed)
-    found = parallel(work, annotated, "Reading records", jobs=jobs)
-    return dict(zip(annotated, found, strict=True)), examples.noise_examples(noise, rng)
-
-
-def _score(held_out: Sequence[Path], estimator: Any, jobs: int) -> dict[Path, dict[str, float]]:
-    model = VfModel(estimators.load(estimators.dump(estimator)))
-    found = parallel(partial(_count, model=model), held_out, "Scoring", jobs=jobs)
-    return dict(zip(held_out, found, strict=True))
-
-
-def _count(record: Path, model: VfModel) -> dict[str, float]:
+def _count(record: Path, model: VfModel) -> Counts:
     recording, marks = read(record), read_annotations(record)
-    found = label_beats(recording, BeatModel.load(), model)
-    wanted = vf_spans(marks, recording.n_samples) / recording.fs
+    labelled = label_beats(recording, BeatModel.load(), model)
+    reference = vf_spans(marks, recording.n_samples) / recording.fs
     vt = rhythm_spans(marks, ["(VT"], recording.n_samples) / recording.fs
-    return compare_episodes(wanted, found.vf) | {
-        "in_vt_s": compare_episodes(vt, found.vf)["overlap_s"],
-        "unreadable_s": compare_episodes(wanted, found.unreadable)["overlap_s"],
+    return compare_episodes(reference, labelled.vf) | {
+        "in_vt_s": compare_episodes(vt, labelled.vf)["overlap_s"],
+        "unreadable_s": compare_episodes(reference, labelled.unreadable)["overlap_s"],
     }
-
-
-def _by_database(counts: Mapping[Path, dict[str, float]]) -> dict[str, EpisodeScores]:
-    grouped: dict[str, dict[str, dict[str, float]]] = {}
-    for record in sorted(counts):
-        database, name = record_id(record).split("/")
-        grouped.setdefault(database, {})[name] = counts[record]
-    title = "Ventricular flutter and fibrillation in {}, on unseen patients"
-    return {name: EpisodeScores(each, title.format(name)) for name, each in grouped.items()}
 
 
 def _text(scores: EpisodeScores) -> str:
@@ -122,3 +134,6 @@ def _text(scores: EpisodeScores) -> str:
         f"{scores.text(per_record=True)}\n\n{gross['in_vt_s']:.0f} s of the test episodes are VT "
         f"in the reference. {gross['unreadable_s']:.0f} s of the reference are called unreadable."
     )
+
+
+TASK = VfTask

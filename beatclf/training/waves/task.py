@@ -1,145 +1,76 @@
-"""Training the wave model. This needs PyTorch; using the model does not."""
+"""Training the wave model, and scoring it on patients that it has not seen."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from beatclf._utils.arrays import FloatArray
-from beatclf._utils.progress import track
-from beatclf.beats.delineation import OFFSETS
-from beatclf.datasets import databases
-from beatclf.datasets.provenance import provenance, recipe_of
+from beatclf.datasets.patients import patients as patients_of
 from beatclf.errors import BeatclfError, UsageError, require
 from beatclf.evaluation.waves import WaveReport, compare_waves, read_marked
-from beatclf.models.waves import WaveModel
-from beatclf.models.waves.network import LAYERS, forward
-from beatclf.training.waves.examples import Examples, MarkedBeat, marked_beats
+from beatclf.models.waves import KIND, WaveModel
+from beatclf.training.folds import Patients
+from beatclf.training.records import Records, for_each_record, gather
+from beatclf.training.task import Report, Task, TaskSettings, Validation
+from beatclf.training.waves.examples import MarkedBeat, marked_beats
+from beatclf.training.waves.fitting import fit
 
-_WINDOWS = 48
-_LEADS = (1, 1, 1, 1, 2, 3, 6, 12)
-# How sharply each mark is placed, in samples.
-_SPREAD = (1.0, 0.8, 1.0, 0.6, 0.6, 0.7, 2.0, 1.0, 1.5)
+Example = list[MarkedBeat]
 
 
 @dataclass(frozen=True)
-class Settings:
-    """One patient in `test_every` is kept out of training, and scored."""
+class Settings(TaskSettings):
+    """Without `folds`, one patient in `test_every` is kept out of training, and scored."""
 
     data: str = "ludb"
+    folds: int | None = None
     test_every: int = 4
     steps: int = 8000
-    seed: int = 0
 
     def __post_init__(self) -> None:
-        if self.test_every < 2 or self.steps < 1 or self.seed < 0:
-            raise UsageError(
-                "test_every must be at least 2, steps at least 1, and seed at least 0."
-            )
+        super().__post_init__()
+        if self.test_every < 2 or self.steps < 1:
+            raise UsageError("test_every must be 2 or more, and steps 1 or more.")
 
 
-def run(settings: Settings, model_path: Path, *, jobs: int) -> str:
-    """Train and save a wave model, and return its scores on the patients kept out."""
-    require("torch", extra="torch", purpose="Training a wave model")
-    patients = {record: databases.patient(record) for record in databases.records(settings.data)}
-    kept_out = set(list(dict.fromkeys(patients.values()))[:: settings.test_every])
-    training = [record for record, patient in patients.items() if patient not in kept_out]
-    beats = [b for record in track(training, "reading") for b in marked_beats(*read_marked(record))]
-    if not beats:
-        raise BeatclfError(f"{settings.data}: needs marked beats from at least two patients.")
-    manifest: dict[str, Any] = {"settings": recipe_of(settings), **provenance(training)}
-    model = WaveModel(fit(beats, steps=settings.steps, seed=settings.seed), manifest)
-    tested = [record for record in patients if patients[record] in kept_out]
-    scores = WaveReport.pooled(
-        [compare_waves(model, record) for record in track(tested, "scoring")]
-    )
-    manifest["scores"] = scores.as_dict()
-    model.save(model_path)
-    return scores.text()
+class WaveTask(Task[Settings, Example, WaveModel, WaveReport]):
+    kind = KIND
+
+    def find_records(self) -> Records:
+        require("torch", extra="torch", purpose="Training a wave model")
+        records = gather([self.settings.data])
+        if self.settings.folds:
+            return Records(records)
+        patients = patients_of(records)
+        tested = set(list(dict.fromkeys(patients.values()))[:: self.settings.test_every])
+        return Records({}, list(records), [path for path in records if patients[path] in tested])
+
+    def read(self, paths: Sequence[Path]) -> Mapping[Path, Example]:
+        return for_each_record({p: partial(_read, p) for p in paths}, "reading", jobs=self.jobs)
+
+    def fit(self, examples: Mapping[Path, Example], patients: Patients) -> WaveModel:
+        settings, beats = self.settings, [beat for each in examples.values() for beat in each]
+        if not beats:
+            raise BeatclfError(f"{settings.data}: needs marked beats from at least two patients.")
+        return WaveModel(fit(beats, steps=settings.steps, seed=settings.seed), {})
+
+    def score(
+        self, model: WaveModel, examples: Mapping[Path, Example]
+    ) -> Mapping[Path, WaveReport]:
+        calls = {path: partial(compare_waves, model, path) for path in examples}
+        return for_each_record(calls, "scoring", jobs=self.jobs)
+
+    def report(self, validation: Validation[WaveReport]) -> Report:
+        scores = WaveReport.pooled(list(validation.outcomes.values()))
+        return Report(scores.text(), scores.as_dict(), {"scores": scores.as_dict()})
+
+    def save(self, model: WaveModel, path: Path, manifest: dict[str, Any]) -> None:
+        replace(model, manifest=manifest).save(path)
 
 
-def fit(beats: Sequence[MarkedBeat], *, steps: int, seed: int) -> dict[str, FloatArray]:
-    """Return the network's weights, rounded as the model file will store them."""
-    import torch
-
-    generator, examples = torch.Generator().manual_seed(seed), Examples(beats, seed)
-    weights, biases = {}, {}
-    for name, (taps, inputs, outputs) in LAYERS.items():
-        start = torch.randn(taps * inputs, outputs, generator=generator) / (taps * inputs) ** 0.5
-        weights[name] = (start if name.startswith(("stem", "down")) else start / 3).requires_grad_()
-        biases[name] = torch.zeros(outputs, requires_grad=True)
-
-    def layer(name: str, x: Any, dilation: int) -> Any:
-        return convolve(x, weights[name], biases[name], dilation)
-
-    heads = ("marks", "presence")
-    hidden = [(w, torch.zeros_like(w)) for name, w in weights.items() if name not in heads]
-    adam = torch.optim.Adam([*biases.values(), *(weights[name] for name in heads)])
-    for step in track(range(steps), "training"):
-        n_leads = _LEADS[step % len(_LEADS)]
-        batch = examples.batch(_WINDOWS // n_leads, n_leads)
-        windows, marks, examined = map(torch.from_numpy, batch)
-        shares = torch.full(windows.shape[:2], 1 / n_leads)
-        _loss(*forward(layer, torch.relu, windows, shares), marks.float(), examined).backward()
-        pace = min((step + 1) / 50, 1.0, 1.4 * (1 - step / steps))
-        adam.param_groups[0]["lr"] = 0.004 * pace
-        adam.step()
-        adam.zero_grad()
-        with torch.no_grad():
-            for weight, momentum in hidden:
-                _muon_step(weight, momentum, 0.015 * pace)
-    return {
-        name: torch.vstack([weights[name], biases[name]]).detach().half().float().numpy()
-        for name in LAYERS
-    }
+def _read(record: Path) -> Example:
+    return marked_beats(*read_marked(record))
 
 
-def convolve(x: Any, weight: Any, bias: Any, dilation: int) -> Any:
-    """Do for tensors what `wave_network.convolve` does for arrays."""
-    from torch.nn import functional
-
-    taps = len(weight) // x.shape[2]
-    if taps == 1:
-        return functional.linear(x, weight.T, bias)
-    # As an image one row high, the signal keeps its channels last, which is the fast layout.
-    image, filters = x[:, None].permute(0, 3, 1, 2), weight.reshape(1, taps, x.shape[2], -1)
-    result = functional.conv2d(
-        image, filters.permute(3, 2, 0, 1), bias, 1, (0, taps // 2 * dilation), (1, dilation)
-    )
-    return result.permute(0, 2, 3, 1)[:, 0]
-
-
-def _loss(places: Any, presence: Any, marks: Any, examined: Any) -> Any:
-    import torch
-    from torch.nn import functional
-
-    offsets, spread = torch.from_numpy(OFFSETS.astype(np.float32)), torch.tensor(_SPREAD)
-    inside = (marks > offsets[0]) & (marks < offsets[-1])
-    target = torch.where(inside, marks, 0.0)
-    # The floor keeps the tails from underflowing, which is slow.
-    wanted = (-0.5 * ((offsets - target[..., None]) / spread[:, None]) ** 2).clip(min=-20)
-    logs = places.transpose(2, 3).contiguous().log_softmax(-1).clip(min=-40)
-    surprise = -(wanted.softmax(-1) * logs).sum(-1)
-    error = functional.huber_loss(logs.exp() @ offsets / spread, target / spread, reduction="none")
-    absence = functional.binary_cross_entropy_with_logits(
-        presence, marks[..., 1::3].isfinite().float(), weight=examined.float()
-    )
-    return ((surprise + 0.3 * error) * inside).mean() + 1.5 * absence
-
-
-def _muon_step(weight: Any, momentum: Any, rate: float) -> None:
-    """Step along the momentum with its singular values made about equal (Muon).
-
-    It needs far fewer steps than Adam. PyTorch's own works in bfloat16, which most CPUs lack.
-    """
-    momentum.lerp_(weight.grad, 0.08)
-    update = weight.grad.lerp(momentum, 0.92)
-    tall = len(update) > update.shape[1]
-    x = (update.T if tall else update) / (update.norm() + 1e-12)
-    for _ in range(4):
-        gram = x @ x.T
-        x = x.addmm(gram.addmm(gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
-    weight.mul_(1 - 0.05 * rate).sub_(x.T if tall else x, alpha=rate)
-    weight.grad = None
+TASK = WaveTask
