@@ -1,14 +1,14 @@
 """The `info` command."""
 
 import json
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from beatclf.cli.options import Fs, Leads
+from beatclf.cli.options import DefaultFs, Fs, Leads
+from beatclf.cli.terminal import print_error, print_result
 from beatclf.errors import BeatclfError, UsageError
 
 _GAPS_SHOWN = 10
@@ -17,35 +17,30 @@ _GAPS_SHOWN = 10
 def info(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="ECG files or folders.")],
     fs: Fs = None,
+    default_fs: DefaultFs = None,
     lead: Leads = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON a file.")] = False,
 ) -> None:
     """Print what is understood of a file: format, rate, length, start, channels, units and gaps."""
+    from beatclf.datasets.sources import resolve
     from beatclf.io import find_records
     from beatclf.io.description import describe
 
-    failed, before = False, ""
-    for path in find_records(paths):
+    failed, is_first = False, True
+    for path in find_records(resolve(paths)):
         try:
-            facts = describe(path, fs=fs, lead=lead)
+            facts = describe(path, fs=fs, default_fs=default_fs, lead=lead)
         except UsageError:
             raise
         except BeatclfError as error:
-            print(f"error: {error}", file=sys.stderr)
+            print_error(error)
             failed = True
             continue
-        text = json.dumps(facts) if as_json else before + "\n".join(map(_printable, _lines(facts)))
-        print(text)
-        before = "\n"
+        for line in [json.dumps(facts)] if as_json else [""] * (not is_first) + [*_lines(facts)]:
+            print_result(line)
+        is_first = False
     if failed:
         raise typer.Exit(1)
-
-
-def _printable(line: str) -> str:
-    """Keep a file's control characters, and what the terminal cannot show, from reaching it."""
-    encoding = sys.stdout.encoding or "ascii"
-    shown = "".join(letter if letter.isprintable() else "?" for letter in line)
-    return shown.encode(encoding, errors="replace").decode(encoding)
 
 
 def _clock(seconds: float) -> str:
@@ -57,9 +52,10 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
     yield facts["file"]
     yield f"  format    {facts['format']}"
     if facts["fs"]:
-        source = {"file": "", "time column": ", from the time column", "--fs": ", from --fs"}
+        source = facts["fs_from"]
+        where = "" if source == "file" else f", from {'' if source[0] == '-' else 'the '}{source}"
         seconds, samples = facts["duration_s"], facts["n_samples"]
-        yield f"  rate      {facts['fs']:g} Hz{source[facts['fs_from']]}"
+        yield f"  rate      {facts['fs']:g} Hz{where}"
         yield f"  length    {seconds:.3f} s ({_clock(seconds)}), {samples:,} samples"
         yield f"  units     {'mV' if facts['calibrated'] else 'not known, so there is no scale'}"
     yield f"  start     {(facts['start'] or 'not given').replace('T', ' ')}"
@@ -80,12 +76,13 @@ def _channels(channels: list[dict[str, Any]]) -> Iterator[str]:
     rows = [
         [
             str(number),
-            one["name"],
-            one["unit"] or "no unit",
-            f"{one['fs']:g} Hz" if one["fs"] else f"{one['n_samples']:,} samples",
-            "used" * one["used"] + (f", {one['missing']:,} missing" if one["missing"] else ""),
+            channel["name"],
+            channel["unit"] or "no unit",
+            f"{channel['fs']:g} Hz" if channel["fs"] else f"{channel['n_samples']:,} samples",
+            "used" * channel["used"]
+            + (f", {channel['missing']:,} missing" if channel["missing"] else ""),
         ]
-        for number, one in enumerate(channels)
+        for number, channel in enumerate(channels)
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for number, row in enumerate(rows):

@@ -12,12 +12,14 @@ import numpy as np
 
 from beatclf._utils.arrays import BoolArray, IntArray, StrArray
 from beatclf.errors import BeatclfError, warn
-from beatclf.io import naming, read
-from beatclf.io.binary import decode_label, whole
+from beatclf.io.binary import integers
 from beatclf.io.discovery import PathLike
 from beatclf.io.formats import SUFFIXES
 from beatclf.io.formats.wfdb.header import header_path, read_header
-from beatclf.io.limits import MAX_DOCUMENT_BYTES, check_limit
+from beatclf.io.formats.wfdb.library import unpack_annotations
+from beatclf.io.limits import MAX_DOCUMENT_BYTES
+from beatclf.io.reader import naming, read
+from beatclf.io.source import is_file, locate_raw
 from beatclf.io.writers.atomic import replacing
 from beatclf.labels import BEAT_SYMBOLS
 
@@ -70,20 +72,23 @@ def read_annotations(
     record = given.with_suffix("") if given.suffix.lower() in {*SUFFIXES, ".dat"} else given
     path = record.parent / f"{record.name}.{extension.lstrip('.')}"
     with naming(path):
-        if not path.is_file():
+        if not is_file(path):
             raise BeatclfError("no such annotation file. Check the record and the extension.")
-        check_limit("bytes", path.stat().st_size, MAX_DOCUMENT_BYTES)
-        samples, codes, subtypes, texts = _parse(path.read_bytes(), path)
+        raw = locate_raw(path).read_bytes(MAX_DOCUMENT_BYTES)
+        words = integers(raw, "<u2")
+        samples, codes, subtypes, texts = unpack_annotations(words)
+    if raw and words[-1:].tolist() != [0]:
+        warn(f"{path}: has no end mark, so it is cut short or is not a WFDB annotation file.")
     sample, code = np.array(samples, np.int64), np.array(codes, np.int64)
     symbols = [symbol.strip() or f"[{n}]" for n, symbol in enumerate(_SYMBOLS.ljust(64))]
     kept, stated, defining = code != 0, None, False
     # Notes at the very start describe the file itself.
     for index in np.flatnonzero((sample == 0) & (code == _NOTE)):
         text = texts[index]
-        if found := _RESOLUTION.match(text):
-            stated = float(found[1])
-        elif defining and (found := _DEFINITION.match(text)) and int(found[1]) < len(symbols):
-            symbols[int(found[1])] = found[2]
+        if match := _RESOLUTION.match(text):
+            stated = float(match[1])
+        elif defining and (match := _DEFINITION.match(text)) and int(match[1]) < len(symbols):
+            symbols[int(match[1])] = match[2]
         elif text.startswith("## "):
             defining = text == "## annotation type definitions"
         else:
@@ -103,8 +108,8 @@ def read_annotations(
 def _rates(record: Path, given: Path) -> tuple[float | None, float | None]:
     """Return the record's frame rate, at which annotations count by default, and its ECG's rate."""
     path = header_path(record)
-    if not path.is_file():
-        if given != record and given.is_file():
+    if not is_file(path):
+        if given != record and is_file(given):
             with suppress(BeatclfError):
                 return (read(given).fs,) * 2
         return None, None
@@ -114,38 +119,6 @@ def _rates(record: Path, given: Path) -> tuple[float | None, float | None]:
         with suppress(BeatclfError):
             return header.fs, read(path).fs
     return header.fs, header.fs
-
-
-def _parse(raw: bytes, path: Path) -> tuple[list[int], list[int], list[int], list[str]]:
-    """Walk the 16-bit words: six bits of code, and ten of time since the last mark or of data."""
-    words = whole(raw, "<u2").tolist()
-    samples: list[int] = []
-    codes: list[int] = []
-    subtypes: list[int] = []
-    texts: list[str] = []
-    at = now = 0
-    while at < len(words) and words[at]:
-        code, data = words[at] >> 10, words[at] & 1023
-        at += 1
-        if code < _SKIP:
-            now += data
-            samples.append(now)
-            codes.append(code)
-            subtypes.append(0)
-            texts.append("")
-        elif code == _SKIP:
-            if at + 1 < len(words):
-                now += ((words[at] << 16 | words[at + 1]) ^ 2**31) - 2**31
-            at += 2
-        elif code == _AUX:
-            if texts:
-                texts[-1] = decode_label(raw[2 * at : 2 * at + (data & 255)])
-            at += ((data & 255) + 1) // 2
-        elif code == _SUB and subtypes:
-            subtypes[-1] = ((data & 255) ^ 128) - 128
-    if raw and at >= len(words):
-        warn(f"{path}: has no end mark, so it is cut short or is not a WFDB annotation file.")
-    return samples, codes, subtypes, texts
 
 
 def write_annotations(path: PathLike, annotations: Annotations) -> None:

@@ -1,25 +1,11 @@
-"""Reading part of a binary file. Nothing is mapped, so resident memory stays that of one span."""
-
-from pathlib import Path
+"""Numbers and text in binary files."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from beatclf.errors import BeatclfError
 
-
-def read_bytes(path: Path, offset: int, size: int) -> bytes:
-    """Return `size` bytes from `offset`, or as many as the file has."""
-    try:
-        with path.open("rb", buffering=0) as file:
-            file.seek(offset)
-            return file.read(size)
-    except OSError as error:
-        raise BeatclfError(f"{path}: cannot be read: {error.strerror or error}.") from None
-
-
-def whole(raw: bytes, dtype: str) -> NDArray[np.integer]:
-    """Return the whole numbers of `dtype` in `raw`, leaving out one that is cut short."""
+def integers(raw: bytes, dtype: str) -> NDArray[np.integer]:
+    """Return the integers of `dtype` in `raw`, leaving out one that is cut short."""
     return np.frombuffer(raw, dtype, len(raw) // np.dtype(dtype).itemsize)
 
 

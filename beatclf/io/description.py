@@ -1,30 +1,35 @@
 """What was understood of a file, for a person to check."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from beatclf._utils.arrays import runs
 from beatclf.errors import BeatclfError
-from beatclf.io import naming, open_contents
 from beatclf.io.channels.assembly import assemble, check_rate, choose_channels, wants_any, with_rate
 from beatclf.io.channels.selection import Lead
-from beatclf.io.discovery import PathLike, record_file
+from beatclf.io.discovery import PathLike, record_name
+from beatclf.io.formats.identify import check_is_waveform
+from beatclf.io.reader import file_to_read, missing_rate, naming, open_contents
 from beatclf.recording import Recording
 
 FORMAT_VERSION = 1
 
 
-def describe(path: PathLike, *, fs: float | None = None, lead: Lead = None) -> dict[str, Any]:
+def describe(
+    path: PathLike, *, fs: float | None = None, default_fs: float | None = None, lead: Lead = None
+) -> dict[str, Any]:
     """Return plain data about a file. What keeps it from being analysed is told under `needs`."""
     check_rate(fs)
-    file = record_file(Path(path))
+    check_rate(default_fs)
+    file = file_to_read(path)
     with naming(file):
-        found = open_contents(file)
-        contents = with_rate(found, fs)
+        untouched = open_contents(file)
+        if not wants_any(lead):
+            check_is_waveform(untouched, rate_given=bool(fs or default_fs))
+        contents = with_rate(untouched, fs, default_fs)
         has_rate = all(channel.fs for channel in contents.channels)
-        needs = [] if has_rate else [f"{contents.no_rate}. Give it with --fs."]
+        needs = [] if has_rate else [missing_rate(contents)]
         try:
             chosen = choose_channels(contents, str(file), lead)
         except BeatclfError as error:
@@ -32,15 +37,18 @@ def describe(path: PathLike, *, fs: float | None = None, lead: Lead = None) -> d
                 raise
             # Without a rate, nothing can be said of how a channel looks.
             chosen, needs = [], needs or [str(error)]
-        recording = assemble(contents, chosen, file) if chosen and has_rate else None
+        is_usable = chosen and has_rate
+        recording = assemble(contents, chosen, str(file), record_name(file)) if is_usable else None
         gaps, missing = _gaps(recording) if recording else ([], [])
-    source = "time column" if contents.inferred else "file"
+    source = contents.rate_source if has_rate else None
+    if list(untouched.channels) != list(contents.channels):
+        source = "--fs" if fs else "--default-fs"
     return {
         "format_version": FORMAT_VERSION,
         "file": str(file),
         "format": contents.format,
         "fs": recording.fs if recording else None,
-        "fs_from": source if list(found.channels) == list(contents.channels) else "--fs",
+        "fs_from": source,
         "n_samples": recording.n_samples if recording else None,
         "duration_s": recording.duration if recording else None,
         "start": contents.start.isoformat() if contents.start else None,

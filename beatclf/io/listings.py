@@ -5,16 +5,17 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from beatclf.errors import warn
-from beatclf.io.binary import read_bytes
+from beatclf.errors import BeatclfError, warn
+from beatclf.io.channels.names import is_ecg
 from beatclf.io.encoding import decode
 from beatclf.io.formats import SUFFIXES
 from beatclf.io.formats.text.cells import PADDING, kind_of
+from beatclf.io.source import is_file, locate, plain_name
 
-_LOOK_AT = 2**16
+_HEAD_BYTES = 2**16
 # In a longer table, numbers that never repeat may be times, counters or samples.
 _FEW_ROWS = 100
-_KEY = re.compile(
+RECORD_KEY = re.compile(
     r"(record(ing)?|file|patient|subject|participant)[ _]?(id|name|path)?|(ecg|exam)[ _]?id"
 )
 
@@ -26,35 +27,36 @@ def without_listings(files: Sequence[Path]) -> list[Path]:
 
 
 def _is_listing(path: Path, names: set[str]) -> bool:
-    if SUFFIXES.get(path.suffix.lower()) != "text":
+    if SUFFIXES.get(plain_name(path).suffix.lower()) != "text" or not is_file(path):
         return False
-    own = {path.name.lower(), path.stem.lower()}
-    doubtful = False
+    itself = {path.name.lower(), path.stem.lower()}
+    is_suspect = False
     for column in _key_columns(path):
-        listed = {re.split(r"[/\\]", cell)[-1] for cell in column} - own
+        listed = {re.split(r"[/\\]", cell)[-1] for cell in column} - itself
         known = len(listed & names)
         if known >= len(column) / 2:
             return True
-        doubtful |= bool(known or _KEY.fullmatch(column[0]))
-    if doubtful:
+        is_suspect |= bool(known or RECORD_KEY.fullmatch(column[0]))
+    if is_suspect:
         warn(f"{path}: passed over as a list of records. If it is an ECG, name the file itself.")
-    return doubtful
+    return is_suspect
 
 
 def _key_columns(path: Path) -> list[tuple[str, ...]]:
-    """Return the columns, in lower case, that may give each row a name of its own."""
+    """Return the columns, in lower case, that may give each row a name of its itself."""
     try:
-        lines = decode(read_bytes(path, 0, _LOOK_AT)).lower().splitlines()
+        head = locate(path).head(_HEAD_BYTES)
+        lines = decode(head).lower().splitlines()
         lines = [line for line in lines if line.strip(PADDING + ",;") and line[0] != "#"]
         separator = max(",;\t", key="".join(lines[:1]).count)
         rows = list(csv.reader(lines[:_FEW_ROWS], delimiter=separator))
-    except (OSError, csv.Error):
+    except (BeatclfError, OSError, csv.Error):
         return []
     # The end of what was read may cut a row short.
     whole = [row for row in rows if len(row) >= len(rows[0])]
     if len(whole) < max(len(rows) - 1, 2):
         return []
-    is_short = len(rows) < _FEW_ROWS and path.stat().st_size <= _LOOK_AT
+    is_short = len(rows) < _FEW_ROWS and len(head) < _HEAD_BYTES
     columns = (tuple(cell.strip(PADDING) for cell in cells) for cells in zip(*whole, strict=False))
     return [
         column
@@ -62,3 +64,17 @@ def _key_columns(path: Path) -> list[tuple[str, ...]]:
         if len(set(column)) == len(column)
         and (is_short or all(kind_of(cell) == "text" for cell in column))
     ]
+
+
+def lists_records_beside_it(lines: list[str], records: set[str], in_database: bool) -> bool:
+    """Return whether a text lists the WFDB `records`, or is a database's prose or labels."""
+    lines = [line for line in lines if line.strip()]
+    names = re.split("[,;\t]", lines[0]) if lines else []
+    if not names or any(is_ecg(name, "") and len(name.split()) < 3 for name in names):
+        return False
+    firsts = {
+        Path(re.split(r"[,;\s]", line.strip())[0].strip("'\"")).stem.lower() for line in lines
+    }
+    later = lines[max(len(lines) // 2, 1) :]
+    wordy = [line for line in later if re.search(r"(?<![\d.])(?!nan?\b)\b[^\W\d]", line, re.I)]
+    return (in_database or bool(firsts & records)) and len(wordy) > len(later) / 2

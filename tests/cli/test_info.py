@@ -26,7 +26,7 @@ def test_it_prints_format_rate_length_start_channels_units_and_gaps(cli, paused)
         "start 2021-03-04 22:30:05",
         "gaps 1, 700.000 s in all",
         "0:00:05.000 to 0:11:45.000 (700.000 s)",
-        "channels 0 Resp?[2J no unit 10 Hz",
+        "channels 0 Resp\\x1b[2J no unit 10 Hz",
         "1 ECG mV 250 Hz used, 175,000 missing",
     ]
 

@@ -29,7 +29,7 @@ def named(request, tmp_path):
 @pytest.mark.parametrize("turn", [np.asarray, np.transpose])
 def test_a_bare_val_array_reads_in_either_orientation_once_it_has_a_rate(tmp_path, version, turn):
     savemat(path := tmp_path / "r.mat", {"val": turn(counts(ecg()).astype("i2"))}, format=version)
-    with pytest.raises(BeatclfError, match=r"no sampling rate.*--fs"):
+    with pytest.raises(BeatclfError, match=r"no sampling rate.*fs="):
         read(path)
     recording = read(path, fs=FS)
     assert not recording.calibrated
@@ -39,7 +39,7 @@ def test_a_bare_val_array_reads_in_either_orientation_once_it_has_a_rate(tmp_pat
 def test_the_cpsc_struct_has_the_twelve_leads(tmp_path):
     signal = ecg(4, leads=STANDARD_LEADS)
     savemat(path := tmp_path / "r.mat", {"ECG": {"sex": "Male", "age": 74, "data": signal.T}})
-    with pytest.raises(BeatclfError, match=r"CPSC 2018 used 500 Hz.*--fs"):
+    with pytest.raises(BeatclfError, match=r"CPSC 2018 used 500 Hz.*fs="):
         read(path)
     recording = read(path, fs=500)
     assert recording.leads == STANDARD_LEADS
@@ -84,7 +84,7 @@ def test_the_rate_names_and_units_stored_beside_the_signal_are_used(named, besid
 
 def test_one_rate_is_not_applied_to_arrays_of_different_lengths(named):
     path = named(ecg=ecg()[:, 0], ppg=np.sin(np.arange(6000) / 80), fs=500)
-    with pytest.raises(BeatclfError, match=r"differ in length.*--fs"):
+    with pytest.raises(BeatclfError, match=r"differ in length.*fs="):
         read(path)
     assert read(path, fs=FS).duration == 12
 
@@ -133,8 +133,3 @@ def test_matlab_nesting_has_a_limit(tmp_path):
     savemat(tmp_path / "r.mat", value)
     with pytest.raises(BeatclfError, match="levels of nesting"):
         read(tmp_path / "r.mat", fs=FS)
-
-
-def test_matlab_7_3_says_how_to_save_it(save):
-    with pytest.raises(BeatclfError, match="-v7"):
-        read(save("r.mat", b"MATLAB 7.3 MAT-file".ljust(600)))

@@ -102,13 +102,13 @@ def test_the_ecg_of_a_second_person_is_told_and_not_mixed_in(edf):
 
 
 def test_voltages_that_do_not_look_like_an_ecg_are_used_with_a_warning(edf, others):
-    with pytest.warns(BeatclfWarning, match="Using a, b; choose with --lead"):
-        read(edf({"a": others[0], "b": others[2]}))
+    with pytest.warns(BeatclfWarning, match="Using a, c; choose with lead="):
+        read(edf({"a": others[2], "b": others[0], "c": others[2][::-1]}))
 
 
 @pytest.mark.parametrize(("names", "unit"), [(["a", "b"], ""), (["EEG", "Resp"], "uV")])
 def test_a_file_without_an_ecg_lists_its_channels(edf, others, names, unit):
-    with pytest.raises(BeatclfError, match=f"--lead from: 0 '{names[0]}', 1 '{names[1]}'"):
+    with pytest.raises(BeatclfError, match=f"lead= from: 0 '{names[0]}', 1 '{names[1]}'"):
         read(edf(dict(zip(names, others, strict=False)), unit))
 
 
@@ -136,5 +136,5 @@ def test_a_lead_is_chosen_by_name_in_any_case_or_by_number(edf, others, lead, ex
 
 @pytest.mark.parametrize("lead", ["V5", 1, -1, "", 0.5])
 def test_a_lead_that_is_not_there_lists_those_that_are(edf, lead):
-    with pytest.raises(BeatclfError, match="--lead one of: 0 'II'"):
+    with pytest.raises(BeatclfError, match="lead= one of: 0 'II'"):
         read(edf({"II": ecg()[:, 0]}), lead=lead)

@@ -183,8 +183,8 @@ LAYOUTS = {
             "min\tCH1\tCH2\t",
             "\t3000\t3000\t",
         ],
-        lambda n, t, mv, c: f"{t / 60:.6g}\t{np.sin(t):.4f}\t{c}\t",
-        "CH2",
+        lambda n, t, mv, c: f"{t / 60:.6g}\t{np.sin(t):.4f}\t{mv}\t",
+        "ECG",
     ),
     "openbci": (
         [
@@ -218,7 +218,7 @@ def test_a_devices_table_gives_its_ecg_at_its_rate(save, lead, device):
 def test_kaggles_sample_numbers_are_neither_a_time_nor_a_lead(save):
     digital = counts(ecg()) + 1024
     lines = ["'sample #','MLII','V5'", *(f"{n},{a},{b}" for n, (a, b) in enumerate(digital))]
-    with pytest.raises(BeatclfError, match="--fs"):
+    with pytest.raises(BeatclfError, match="fs="):
         read(save("100.csv", lines))
     for kept in (lines, lines[1:]):
         recording = read(save("100.csv", kept), fs=FS)

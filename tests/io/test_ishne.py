@@ -42,7 +42,7 @@ def test_a_lead_fault_is_missing_signal(save):
 
 def test_fields_that_are_not_filled_in_are_not_guessed(save):
     path = save("r.ecg", ishne_bytes(counts(ecg()), codes=(1, -9), nv=-9, fs=-9))
-    with pytest.raises(BeatclfError, match="--fs"):
+    with pytest.raises(BeatclfError, match="fs="):
         read(path)
     recording = read(path, fs=200)
     assert (recording.leads, recording.calibrated) == (("ECG1", "ECG2"), False)

@@ -53,16 +53,18 @@ def test_a_file_that_is_removed_while_in_use_is_named(files):
         recording.span(0, 10)
 
 
-@pytest.mark.parametrize("limit", ["MAX_TABLE_BYTES", "MAX_VALUES", "MAX_CHANNELS"])
+@pytest.mark.parametrize(
+    "limit", ["stream.MAX_TABLE_BYTES", "rows.MAX_VALUES", "table.MAX_CHANNELS"]
+)
 def test_a_table_over_a_limit_is_refused(save, monkeypatch, limit):
-    monkeypatch.setattr(f"beatclf.io.formats.text.table.{limit}", 1)
+    monkeypatch.setattr(f"beatclf.io.formats.text.{limit}", 1)
     with pytest.raises(BeatclfError, match="and the limit is 1"):
         read(save("r.csv", [f"{a},{b}" for a, b in ecg()]), fs=FS)
 
 
 def test_a_table_reads_the_same_whatever_the_size_of_its_parts(save, monkeypatch):
     rows = [f"23:59:{n / FS:06.3f};{a:.3f}".replace(".", ",") for n, (a, _) in enumerate(ecg())]
-    monkeypatch.setattr("beatclf.io.formats.text.table._CELLS_AT_ONCE", 500)
+    monkeypatch.setattr("beatclf.io.formats.text.rows._CELLS_AT_ONCE", 500)
     recording = read(save("r.csv", ["time;ecg", *rows]))
     assert recording.fs == FS
     assert_allclose(recording.signal, ecg()[:, :1])

@@ -62,8 +62,8 @@ def test_dicom_gives_the_rhythm_strip_with_the_limb_leads_derived(
 def test_dicom_leads_in_several_groups_are_joined_or_else_named(dicom, leads, twelve):
     limbs, chest = ({name: leads[name] for name in part} for part in (STORED[:2], STORED[2:]))
     assert_is_the_strip(read(dicom(dicom_group(limbs), dicom_group(chest))), twelve)
-    with pytest.warns(BeatclfWarning, match="I, II have another time"):
-        read(dicom(dicom_group(limbs, MultiplexGroupTimeOffset=4000), dicom_group(chest)))
+    with pytest.warns(BeatclfWarning, match="I, II have another rate"):
+        read(dicom(dicom_group(limbs, SamplingFrequency=300), dicom_group(chest)))
 
 
 def test_dicom_that_claims_more_samples_than_it_holds_gives_what_is_there(dicom, leads):
@@ -135,14 +135,15 @@ def test_an_external_dtd_is_never_loaded(save, leads):
     ("text", "cause"),
     [
         ("<RestingECG>" + "<a>" * 10_000, "levels of nesting"),
-        ("<restingecgdata/>", "<restingecgdata>, not HL7 aECG or GE MUSE"),
+        ("<svg/>", "<svg>, not HL7 aECG, GE MUSE or Philips"),
+        ("<HealthData/>", "index of an Apple Health export"),
         ("<RestingECG/>", "no rhythm strip"),
         ("<AnnotatedECG/>", "no rhythm series"),
         ("<?xml", "not well-formed"),
         (aecg_text((0, {"I": [1]}), (10**13, {"I": [1]})), "the limit is"),
         (aecg_text((0, {"I": [1, "x"]})), "waveform is damaged"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_other_xml_is_refused_with_its_cause(save, text, cause):
     with pytest.raises(BeatclfError, match=cause):

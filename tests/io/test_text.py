@@ -147,7 +147,7 @@ def test_one_column_reads_in_any_number_style(save, lead, style):
 @pytest.mark.parametrize("joint", ["\n", ",", " ", ";", ", ", "\t"])
 def test_bare_numbers_need_a_rate_and_claim_no_scale(save, lead, joint):
     path = save("r.txt", joint.join(map(str, lead)))
-    with pytest.raises(BeatclfError, match=r"r\.txt: no sampling rate .* Give it with --fs"):
+    with pytest.raises(BeatclfError, match=r"r\.txt: no sampling rate .* Give it with fs="):
         read(path)
     recording = read(path, fs=FS)
     assert not recording.calibrated
@@ -233,7 +233,7 @@ def test_leads_that_take_turns_in_one_column_are_refused(save, labels):
 
 def test_a_table_of_one_beat_to_a_row_is_not_a_recording(save, lead):
     beats = [",".join(map(str, np.roll(lead, -13 * n * n)[:187])) + ",0.0" for n in range(600)]
-    with pytest.raises(BeatclfError, match="--lead"):
+    with pytest.raises(BeatclfError, match="600 cut beats, one to a row"):
         read(save("mitbih_train.csv", beats), fs=125)
 
 
@@ -266,11 +266,11 @@ def test_a_scale_is_claimed_only_where_the_name_gives_a_plain_voltage(save, lead
         ("time,ecg\n", "no column of numbers"),
         ("Dear colleague,\nhere is the ECG.\n", "no column of numbers"),
         ("time\n" + "\n".join(str(n / FS) for n in range(99)), "no column of samples"),
-        ("1,2\n" * 5000 + "\n", "--fs"),
+        ("1,2\n" * 5000 + "\n", "fs="),
         ("n,ecg\n" + "\n".join(f"{n},({n})" for n in range(99)), "'ecg' holds text"),
-        ('{"ecg": [1, 2, 3]}', "JSON"),
+        ('{"ecg": "none"}', "JSON without a list of samples"),
         ("%PDF-1.7", "picture of an ECG"),
-        ("PK\x03\x04", "save the sheet as CSV"),
+        ("PK\x03\x04", "ends in .zip"),
         ("version https://git-lfs.github.com/spec/v1", "git lfs pull"),
     ],
     ids=range(10),

@@ -234,7 +234,7 @@ def test_a_spreadsheet_that_hid_the_seconds_still_gives_the_rate(table):
 )
 def test_a_column_that_gives_no_rate_asks_for_one_and_is_no_lead(table, name, stamps, cause):
     path = table(stamps, name)
-    with pytest.raises(BeatclfError, match=f"{cause}.*--fs"):
+    with pytest.raises(BeatclfError, match=f"{cause}.*fs="):
         read(path)
     recording = read(path, fs=250)
     assert (recording.leads, recording.n_samples) == (("ecg",), 999)
@@ -273,7 +273,7 @@ def test_a_rate_above_the_table_is_read_unless_it_is_in_doubt(save, line, fs):
     if fs:
         assert read(path).fs == fs
     else:
-        with pytest.raises(BeatclfError, match="--fs"):
+        with pytest.raises(BeatclfError, match="fs="):
             read(path)
 
 
@@ -291,7 +291,7 @@ def test_a_header_at_odds_with_the_times_is_told_and_the_user_settles_it(table):
 
 
 def test_a_given_rate_overrules_a_time_column_but_not_a_header(table):
-    with pytest.warns(BeatclfWarning, match="Using the 500 Hz of --fs"):
+    with pytest.warns(BeatclfWarning, match="Using the 500 Hz of fs="):
         assert read(table(np.arange(999) / 250), fs=500).fs == 500
     with pytest.warns(BeatclfWarning, match="500 Hz given is not used"):
         assert read(table(range(999), "fs: 250\nn"), fs=500).fs == 250

@@ -74,7 +74,7 @@ def test_a_header_without_a_length_takes_that_of_the_file(tmp_path, digital):
 
 def test_a_header_without_a_rate_is_not_given_one(tmp_path, digital):
     path = write_wfdb(tmp_path, "r", digital, line="")
-    with pytest.raises(BeatclfError, match="--fs"):
+    with pytest.raises(BeatclfError, match="fs="):
         read(path)
     assert read(path, fs=128).fs == 128
 

@@ -1,4 +1,4 @@
-"""Telling an ECG from other signals by its look, for channels whose names say nothing."""
+"""Telling an ECG from other signals by its shape, for channels whose names say nothing."""
 
 import numpy as np
 
@@ -12,7 +12,12 @@ LIKE_AN_ECG = 0.5
 CLEARLY_AN_ECG = 1.0
 IN_STEP = 0.5
 # Markers and status flags take fewer values.
-_FEWEST_LEVELS = 8
+_MIN_LEVELS = 8
+# Of `sharpness`. Even ventricular fibrillation is sharper than this.
+MAX_PULSE_SHARPNESS = 0.25
+# A trigger spends this much of its time within a tenth of its swing from one of its two levels.
+_MIN_TIME_AT_LEVELS = 0.9
+_TRIAL_RATES_HZ = (125, 250, 500, 1000)
 
 
 def _smooth(signal: FloatArray, length: float) -> FloatArray:
@@ -27,7 +32,7 @@ def unwrapped(signal: FloatArray) -> FloatArray:
     The result has no scale.
     """
     known = np.isfinite(signal)
-    if len(np.unique(signal[known])) < _FEWEST_LEVELS:
+    if len(np.unique(signal[known])) < _MIN_LEVELS:
         return signal
     joined = signal / float(np.abs(signal[known]).max())
     span = float(np.ptp(joined[known]))
@@ -53,11 +58,11 @@ def likeness(signal: FloatArray, fs: float) -> float:
     """Return how much a few seconds of `signal` look like an ECG: 1 or more for a clear one.
 
     An ECG has brief, sharp bursts at the pace of a heart, which resemble each other.
-    What is not measured at all, such as a marker or a counter, gets -1.
+    What is not measured at all, such as a trigger or a counter, gets -1.
     """
     values = np.unique(signal[np.isfinite(signal)])
     # Counters and clocks never turn back.
-    if len(values) < _FEWEST_LEVELS or np.mean(np.diff(signal) < 0) < 0.02:
+    if len(values) < _MIN_LEVELS or np.mean(np.diff(signal) < 0) < 0.02 or is_trigger(signal):
         return -1.0
     band = qrs_band(signal, fs)
     power, half = energy(band, fs), round(0.2 * fs)
@@ -76,8 +81,33 @@ def likeness(signal: FloatArray, fs: float) -> float:
     beats /= np.linalg.norm(beats, axis=1, keepdims=True) + 1e-30
     # Each beat against its best match, so that ectopic beats do not count against the lead.
     alike = np.median(np.sort(beats @ beats.T, axis=1)[:, -2])
-    marks = [np.log10(contrast + 1e-30) / 1.5, (alike - 0.7) / 0.25, sharpness(signal, fs)]
-    return max(float(np.min(marks)), 0.0)
+    scores = [np.log10(contrast + 1e-30) / 1.5, (alike - 0.7) / 0.25, sharpness(signal, fs)]
+    return max(float(np.min(scores)), 0.0)
+
+
+def has_qrs_complexes(signal: FloatArray) -> bool:
+    """Return whether a signal of unknown rate looks like an ECG at any usual one."""
+    rates = [fs for fs in _TRIAL_RATES_HZ if len(signal) >= MIN_S * fs]
+    return any(likeness(signal[-round(2 * EXCERPT_S * fs) :], fs) >= LIKE_AN_ECG for fs in rates)
+
+
+def is_trigger(signal: FloatArray) -> bool:
+    """Return whether `signal` switches between two levels, and spends less time on the way.
+
+    A QRS complex does the opposite: it has more samples on its slopes than at its peak.
+    """
+    known = signal[np.isfinite(signal)]
+    if len(known) < 2 or known.min() == known.max():
+        return False
+    level = known / np.abs(known).max()
+    level = (level - level.min()) / np.ptp(level)
+    low, high = level[level < 0.5], level[level >= 0.5]
+    swing = np.median(high) - np.median(low)
+    settled = [np.sum(np.abs(side - np.median(side)) < 0.1 * swing) for side in (low, high)]
+    moving = len(level) - sum(settled)
+    return bool(
+        sum(settled) > _MIN_TIME_AT_LEVELS * len(level) and min(settled) > max(2 * moving, 1)
+    )
 
 
 def sharpness(signal: FloatArray, fs: float) -> float:
@@ -89,5 +119,5 @@ def sharpness(signal: FloatArray, fs: float) -> float:
     if not known.any():
         return 0.0
     slow = _smooth(np.nan_to_num(signal - np.median(known)) / np.abs(known).max(), fs / 50)
-    share = qrs_band(signal, fs).std() / ((slow - _smooth(slow, fs / 2)).std() + 1e-30)
-    return float((share - 0.1) / 0.2)
+    fraction = qrs_band(signal, fs).std() / ((slow - _smooth(slow, fs / 2)).std() + 1e-30)
+    return float((fraction - 0.1) / 0.2)

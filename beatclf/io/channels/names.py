@@ -40,7 +40,7 @@ _NOT_ECG = re.compile(
     r"\b(?:e[eomgd]g|eda|gsr|ppg|bvp|pleth[a-z]*|[sp][ap]?o2|sat|co2|etco2|abp|art|n?i?bp|pap|cvp"
     r"|icp|press[a-z]*|pcg|scg|rsp|breath[a-z]*|[a-z]*flow|nasal|thor[a-z]*|abd[a-z]*|snore"
     r"|sound|mic|chin|leg|[lr]oc|pos|position|light|temp[a-z]*|acc[a-z]*|gyr[a-z]*|mag[a-z]*"
-    r"|activity|steps|batt[a-z]*|trig[a-z]*|stim|sync|age|sex|target"
+    r"|activity|steps|batt[a-z]*|trig[a-z]*|stim[a-z]*|sync|ttl|digital|finger|oxim[a-z]*|piezo|age|sex|target"
     r"|(?:fp|af|fc|cp|po|[fcpo])z|fp)\b"
 )
 _MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
@@ -48,10 +48,12 @@ _SPELLED = {"micro": "u", "mikro": "u", "milli": "m", "nano": "n", "volts": "v",
 # In Cyrillic, also as Windows-1251 looks when it is read as Windows-1252.
 _CYRILLIC = {"мкв": "uv", "ìêâ": "uv", "мв": "mv", "ìâ": "mv", "mkv": "uv", "mcv": "uv"}
 _NO_UNIT = re.compile(
-    r"|-+|\?+|n/?a|none|unknown|a\.?u\.?|nu|adu|adc.*|lsb|raw|counts?|bits?|units?"
+    r"|-+|\?+|\*|n/?a|none|no ?units?|unitless|unknown"
+    r"|a\.?u\.?|nu|adu|adc.*|lsb|raw|counts?|bits?|units?"
 )
 
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+TICKS = "ticks of 32,768 Hz"
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, TICKS: 2**-15}
 _TIME_UNITS = {
     "s": r"s|se[ck]s?|seg|se[cgk][ou]nd[a-z]*|\u0441|сек|秒",
     "ms": r"ms|mse[ck]s?|millis|milli ?se[ck][a-z]*|мс",
@@ -65,7 +67,12 @@ _TIME = re.compile(
     r"|aika|время)\b|時間|时间|時刻"
 )
 _RATE = re.compile(r"(?:fs|sr|sf|sfreq|srate|sampl(?:e|ing)?(?:rate|freq(?:uency)?))(?:hz)?")
-_OTHER_UNIT = re.compile(r"bpm|%|hz|mmhg|kpa|cmh2o|k?ohms?|1?/min|m?g|m/s.*|deg.*|°.*|μs|l/.*")
+_INTERVALS = re.compile(
+    r"\b(?:r ?r ?(?:i|s|ms|intervals?|data)?|ibis?|nni?|ppi|pp interval|inter ?beat)\b"
+)
+_OTHER_UNIT = re.compile(
+    r"bpm|%|hz|mmhg|kpa|cmh2o|k?ohms?|1?/min|m?g|m/\(?s.*|deg.*|°.*|μs|(?:micro|mikro)(?:siemens|mho)s?|l/.*"
+)
 
 
 def _words(name: str) -> str:
@@ -88,7 +95,8 @@ def standard_name(name: str) -> str | None:
     """Return which of the twelve standard leads `name` means, if any. MLII counts as II."""
     if re.search(r"-\s*avr", name, re.IGNORECASE) and not re.search(r"\w\s*-\s*[aA]", name):
         return None
-    return _STANDARD.get(_bare(name))
+    electrodes = re.search(r"(?<![a-z])(la|ll)[- ](ra|la)(?![a-z])", _fold(name))
+    return _STANDARD.get("".join(electrodes.groups()) if electrodes else _bare(name))
 
 
 @lru_cache(maxsize=1024)
@@ -111,14 +119,23 @@ def millivolts(unit: str) -> float | None:
     """Return how many mV one `unit` is, or None if it is no voltage."""
     # The micro sign, also as it looks after a trip through the wrong code page.
     text = re.sub("Âµ|Î¼|¬µ|Œº|[\x83ƒ]Ê|¦Ì|¥ì|£g|[æ\ufffd]+|ì(?=V)", "u", unit)
-    text = _fold(text).replace("μ", "u").replace(" ", "").strip("'\"()[]")
+    text = _fold(text).replace("μ", "u").replace(" ", "").strip("'\"()[]*")
     for word, symbol in _SPELLED.items():
         text = text.replace(word, symbol)
     return _MILLIVOLTS.get(_CYRILLIC.get(text, text))
 
 
+def opensignals_is_ecg(sensor: str) -> bool | None:
+    """Return whether the sensor that OpenSignals names for a port is an ECG; None if it is open."""
+    return None if re.search("^$|^RAW$|CUSTOM", sensor.upper()) else "ECG" in sensor.upper()
+
+
 def names_rate(name: str) -> bool:
     return bool(_RATE.fullmatch(re.sub(r"[\W_]", "", name.lower())))
+
+
+def names_intervals(name: str) -> bool:
+    return bool(_INTERVALS.search(_words(name)))
 
 
 def names_time(name: str) -> bool:

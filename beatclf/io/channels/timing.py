@@ -1,5 +1,6 @@
 """The sampling rate and the gaps that a column of time stamps or a sample counter gives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -9,16 +10,21 @@ from numpy.typing import NDArray
 
 from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.io.limits import MAX_DAYS
+from beatclf.io.scratch import Values, pieces
 
 # Stamps looked at on either side of a jump, to tell a gap from a stamp that is only late.
 _CONTEXT = 200
 _LONGEST_PACKET = 512
 _SAMPLE = 100_000
+_OVERLAP = 4096
 
 
 @dataclass(frozen=True)
 class Timing:
-    """`period` is in the stamps' unit, give or take `error`. Before each of `rows`, `lost` are."""
+    """Even sampling with gaps: `lost[k]` samples are missing before row `rows[k]`.
+
+    `period`, its `error` and the `drift` from it are in the stamps' unit.
+    """
 
     period: float
     error: float
@@ -28,7 +34,7 @@ class Timing:
     drift: float = 0.0
 
 
-def _some(values: NDArray[Any]) -> NDArray[Any]:
+def _subsample(values: NDArray[Any]) -> NDArray[Any]:
     """Return blocks spread over `values`, enough for a percentile, and out of step with packets."""
     if len(values) <= _SAMPLE:
         return values
@@ -51,7 +57,7 @@ def _anchors(stamps: FloatArray) -> tuple[IntArray, FloatArray]:
     if len(rows) < 3:
         return rows, times
     steps = np.diff(times)
-    usual = float(np.median(np.abs(_some(steps))))
+    usual = float(np.median(np.abs(_subsample(steps))))
     jumps = _beyond(steps, 8 * usual)
     if not usual or (
         len(jumps) >= 8
@@ -68,7 +74,7 @@ def _anchors(stamps: FloatArray) -> tuple[IntArray, FloatArray]:
 
 
 @dataclass(frozen=True)
-class _Clock:
+class _Estimate:
     """A first estimate of the period. A step longer than it by `threshold` may be a gap.
 
     `noise` is how far the stamps stray on a computer's clock, which runs late and catches up.
@@ -80,7 +86,7 @@ class _Clock:
     noise: float = 0.0
 
 
-def _steady_clock(steps: FloatArray, counts: IntArray) -> _Clock:
+def _device_clock(steps: FloatArray, counts: IntArray) -> _Estimate:
     """Study stamps that never catch up, as those of a device's own clock."""
     each = steps / counts
     low, middle, high = np.percentile(each, [10, 50, 90])
@@ -95,10 +101,10 @@ def _steady_clock(steps: FloatArray, counts: IntArray) -> _Clock:
         usual = np.abs(each - middle) <= (reach or 0.55 * middle)
     period = steps[usual].sum() / counts[usual].sum()
     jitter = float(np.percentile(np.abs(steps - period * counts)[usual], 90)) if usual.any() else 0
-    return _Clock(period, jitter, max(0.6 * period, 2 * jitter, reach))
+    return _Estimate(period, jitter, max(0.6 * period, 2 * jitter, reach))
 
 
-def _hurried_clock(rows: IntArray, times: FloatArray, context: int) -> _Clock:
+def _host_clock(rows: IntArray, times: FloatArray, context: int) -> _Estimate:
     """Study stamps that run late and catch up, so that only long stretches show the period."""
     lag = max(min(2 * context, len(rows) // 8), 1)
     starts = np.linspace(0, len(rows) - lag - 1, 200).astype(int)
@@ -106,7 +112,7 @@ def _hurried_clock(rows: IntArray, times: FloatArray, context: int) -> _Clock:
     windows = starts[:, None] + np.arange(lag + 1)
     late = times[windows] - period * rows[windows]
     noise = float(np.median(np.ptp(np.percentile(late, [2, 98], axis=1), axis=0)))
-    return _Clock(float(period), noise / 2, max(0.6 * period, noise / 2), noise)
+    return _Estimate(float(period), noise / 2, max(0.6 * period, noise / 2), noise)
 
 
 def from_stamps(stamps: FloatArray) -> Timing | None:
@@ -115,14 +121,14 @@ def from_stamps(stamps: FloatArray) -> Timing | None:
     if len(rows) < 2:
         return None
     steps, counts = np.diff(times), np.diff(rows)
-    each = _some(steps) / _some(counts)
+    each = _subsample(steps) / _subsample(counts)
     middle = np.median(each)
-    context = max(int(_CONTEXT / np.median(_some(counts))), 5)
-    hurried = np.mean((each < 0.45 * middle) & (each > -100 * middle)) > 0.001 or not middle > 0
+    context = max(int(_CONTEXT / np.median(_subsample(counts))), 5)
+    from_host = np.mean((each < 0.45 * middle) & (each > -100 * middle)) > 0.001 or not middle > 0
     clock = (
-        _hurried_clock(rows, times, context)
-        if hurried
-        else _steady_clock(_some(steps), _some(counts))
+        _host_clock(rows, times, context)
+        if from_host
+        else _device_clock(_subsample(steps), _subsample(counts))
     )
     period = clock.period
     if not period > 0:
@@ -134,7 +140,7 @@ def from_stamps(stamps: FloatArray) -> Timing | None:
     excess = counts * -period
     excess += steps
     resets = steps < -20 * clock.threshold
-    rough = hurried or np.ptp(counts) > 0
+    rough = from_host or np.ptp(counts) > 0
     catches_up = rough or bool(((excess < -clock.threshold) & ~resets).any())
     edges = [0]
     for at in (np.flatnonzero((excess > clock.threshold) | resets) + 1).tolist():
@@ -147,8 +153,8 @@ def from_stamps(stamps: FloatArray) -> Timing | None:
     firsts, lasts = np.array(edges), np.array([*edges[1:], len(rows)]) - 1
     counted = (rows[lasts] - rows[firsts]).sum()
     elapsed = (times[lasts] - times[firsts]).sum()
-    if hurried:
-        # Any one stamp may be late, the first above all, so each end is judged by many.
+    if from_host:
+        # Any one stamp may be late, the first above all, so each end is taken from many.
         ends = zip(firsts, lasts + 1, np.clip((lasts - firsts) // 2, 1, 2 * context), strict=True)
         elapsed = counted = 0
         for start, stop, n in ends:
@@ -178,15 +184,29 @@ def from_stamps(stamps: FloatArray) -> Timing | None:
     )
 
 
-def without_calendar(stamps: FloatArray) -> FloatArray:
-    """Turn stamps such as 20240131235959.5 into seconds, where the minutes would pass for gaps."""
-    first = stamps[np.isfinite(stamps).argmax()]
-    for unit in (1, 1000):
-        if 2e13 < first / unit < 2.1e13:
-            day, clock = np.divmod(stamps / unit, 1e6)
-            days = np.searchsorted(np.unique(day), day)
-            return days * 86400 + clock // 1e4 * 3600 + clock // 100 % 100 * 60 + clock % 100
-    return stamps
+def in_pieces(fit: Callable[[FloatArray], Timing | None], values: Values) -> Timing | None:
+    """Fit a long column a piece at a time. The pieces overlap, so that no gap falls between two."""
+    fits, lengths = [], []
+    for rows in pieces(len(values)):
+        first = max(rows.start - _OVERLAP, 0)
+        if timing := fit(values[first : rows.stop + _OVERLAP].astype(float, copy=False)):
+            gaps = timing.rows.astype(np.int64) + first
+            inside = (gaps >= rows.start) & (gaps < rows.stop)
+            fits.append(replace(timing, rows=gaps[inside], lost=timing.lost[inside]))
+            lengths.append(rows.stop - rows.start)
+    if len(fits) < 2:
+        return next(iter(fits), None)
+    periods = np.array([timing.period for timing in fits])
+    period = float(np.average(periods, weights=lengths))
+    wander = float(np.ptp(np.cumsum((periods - period) * lengths)))
+    return Timing(
+        period=period,
+        error=float(np.mean([timing.error for timing in fits])),
+        rows=np.concatenate([timing.rows for timing in fits]),
+        lost=np.concatenate([timing.lost for timing in fits]),
+        setbacks=sum(timing.setbacks for timing in fits),
+        drift=max(wander, *(timing.drift for timing in fits)),
+    )
 
 
 def without_resets(timing: Timing, fs: float) -> Timing:
@@ -196,9 +216,10 @@ def without_resets(timing: Timing, fs: float) -> Timing:
     return replace(timing, rows=timing.rows[gaps], lost=timing.lost[gaps], setbacks=resets)
 
 
-def from_counter(counter: FloatArray) -> Timing:
+def from_counter(counter: FloatArray) -> Timing | None:
     """Return the rows that a counter skips. One that wraps does so at a power of two."""
-    rows = np.flatnonzero(np.isfinite(counter))
+    if not len(rows := np.flatnonzero(np.isfinite(counter))):
+        return None
     skipped = np.diff(counter[rows]) - np.diff(rows)
     cycle = np.nanmax(counter) + 1
     if np.nanmin(counter) == 0 and np.log2(cycle).is_integer():

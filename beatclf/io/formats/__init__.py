@@ -1,26 +1,44 @@
 """The table of readers, and which of them a file needs."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
-from pathlib import Path
+from types import ModuleType
 
 from beatclf.errors import BeatclfError
 from beatclf.io.channels.contents import Contents
+from beatclf.io.encoding import decode
+from beatclf.io.formats.unread import refuse_known
+from beatclf.io.source import Source
+
+HEAD_BYTES = 2048
 
 
 @dataclass(frozen=True)
 class Format:
-    """A reader, as `module:function`, for files that start with `magic` or end in a suffix."""
+    """A reader, as `module:function`, and the files that it is for.
+
+    They start with the bytes `magic`, show the text `marker` early on, or end in a suffix.
+    Where files of the format often hold something else, its module has `is_recording(source)`,
+    for a search of a folder. If it `has_parts`, a path may go on to name one recording of several,
+    and the module has `parts(source)` to list them.
+    """
 
     reader: str
-    suffixes: tuple[str, ...]
+    suffixes: tuple[str, ...] = ()
     magic: bytes | None = None
+    marker: str | None = None
+    has_parts: bool = False
 
-    def load(self) -> Callable[[Path], Contents]:
-        module, function = self.reader.split(":")
-        return getattr(import_module(f"beatclf.io.formats.{module}"), function)
+    @property
+    def module(self) -> ModuleType:
+        return import_module(f"beatclf.io.formats.{self.reader.partition(':')[0]}")
+
+    def read(self, source: Source) -> Contents:
+        return getattr(self.module, self.reader.partition(":")[2])(source)
+
+    def is_recording(self, source: Source) -> bool:
+        return not hasattr(self.module, "is_recording") or self.module.is_recording(source)
 
 
 FORMATS = {
@@ -32,50 +50,56 @@ FORMATS = {
     "dicom": Format("dicom:read_dicom", (".dcm", ".dicom"), rb".{128}DICM"),
     "matlab": Format("matlab:read_matlab", (".mat",), rb"MATLAB \d\.\d MAT-file"),
     "numpy": Format("npy:read_numpy", (".npy", ".npz"), rb"\x93NUMPY"),
+    "hdf5": Format("hdf5:read_hdf5", (".h5", ".hdf5"), rb"\x89HDF"),
+    "acq": Format("biopac:read_acq", (".acq",)),
+    "xdf": Format("xdf:read_xdf", (".xdf", ".xdfz"), rb"XDF:"),
+    "atc": Format("atc:read_atc", (".atc",), rb"ALIVE\0{3}"),
+    "scp": Format("scp.record:read_scp", (".scp",), rb".{16}SCPECG"),
+    "parquet": Format("parquet:read_parquet", (".parquet",), rb"PAR1"),
+    "excel": Format("spreadsheets:read_excel", (".xlsx", ".xlsm", ".xls"), has_parts=True),
+    "wav": Format("sound:read_wav", (".wav",), rb"R(?:IFF|F64).{4}WAVE"),
     "xml": Format(
-        "xml:read_xml", (".xml",), rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*<\0?[?!A-Z]"
+        "xml.document:read_xml",
+        (".xml",),
+        rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*<\0?[?!A-Z]",
+    ),
+    "json": Format("json:read_json", (".json", ".jsonl"), marker=r'\A\s*(?:\[\s*)?\{\s*"'),
+    "labchart": Format(
+        "text.labchart:read_labchart",
+        marker=r'(?ms)^[ "]*Interval=.*^[ "]*(?:ExcelDateTime|TimeFormat|ChannelTitle|Range)=',
+    ),
+    "acq text": Format("biopac:read_acq_text", marker=r"\d *\w*sec/sample\W+\d+ channel"),
+    "withings": Format(
+        "text.withings:read_withings", marker=r"(?i)\bwearposition\W+signal\b", has_parts=True
     ),
     "text": Format("text.table:read_table", (".csv", ".tsv", ".txt")),
 }
-SUFFIXES = {suffix: name for name, kind in FORMATS.items() for suffix in kind.suffixes}
-HEAD_BYTES = 256
-
-# What people also bring, and what to do with it.
-_NOT_READ = {
-    rb"%PDF": "is a PDF, which holds a picture of an ECG and not its samples",
-    rb"\x89PNG|\xff\xd8\xff": "is a picture, which does not hold the samples of an ECG",
-    rb"PK\x03\x04": "is a zip archive or a spreadsheet. Unpack it, or save the sheet as CSV",
-    rb"\xd0\xcf\x11\xe0": "is a spreadsheet. Save the sheet as CSV",
-    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ": "is compressed. Unpack it first",
-    rb"RIFF.{4}WAVE": "is a sound file. Export the ECG as EDF or CSV",
-    rb"\x80[\x02-\x05](?:\x95|[c}\]])": "is a pickle, which can run code. Save it as .npy or CSV",
-    rb'\s*(?:\[\s*)?\{\s*"': "is JSON. Export the ECG as CSV, one sample a row",
-    rb"\x89HDF": "is an HDF5 file. Export the ECG as CSV, EDF or a NumPy array",
-    rb".{16}SCPECG|.{22}SCPECG": "is SCP-ECG. Export it as DICOM, HL7 aECG or EDF",
-    rb"version https://git-lfs": "is a Git LFS pointer. Fetch the file itself with `git lfs pull`",
-}
+SUFFIXES = {suffix: name for name, format in FORMATS.items() for suffix in format.suffixes}
 
 
-def by_magic(head: bytes) -> str | None:
-    matches = (n for n, kind in FORMATS.items() if kind.magic and re.match(kind.magic, head, re.S))
-    return next(matches, None)
+def by_content(head: bytes) -> str | None:
+    """Return the name of the format that a file's first bytes show, if they do."""
+    text = decode(head)
+    for name, format in FORMATS.items():
+        if format.magic and re.match(format.magic, head, re.S):
+            return name
+        if format.marker and re.search(format.marker, text):
+            return name
+    return None
 
 
-def format_of(path: Path) -> Format:
+def format_of(source: Source) -> Format:
     """Return the format of a file: by its first bytes, then by its suffix, and otherwise text."""
-    suffix = path.suffix.lower()
-    if suffix == ".hea":
+    if source.suffix == ".hea":
         return FORMATS["wfdb"]
-    with path.open("rb") as file:
-        head = file.read(HEAD_BYTES)
-    if not head:
+    if not (head := source.head(HEAD_BYTES)):
         raise BeatclfError("the file is empty.")
-    if name := by_magic(head):
+    if name := by_content(head):
         return FORMATS[name]
-    for magic, cause in _NOT_READ.items():
-        if suffix != ".npz" and re.match(magic, head, re.S):
-            raise BeatclfError(f"{cause}.")
-    # Loggers also give this suffix to text.
-    if suffix == ".ecg" and b"\0" not in head:
-        return FORMATS["text"]
-    return FORMATS[SUFFIXES.get(suffix, "text")]
+    name = SUFFIXES.get(source.suffix, "text")
+    # These two are zip archives inside.
+    if not (head.startswith(b"PK") and name in ("numpy", "excel")):
+        refuse_known(head, source.suffix)
+    # Loggers also give these suffixes to text.
+    is_text = source.suffix in (".ecg", ".xls") and "\0" not in decode(head)
+    return FORMATS["text" if is_text else name]

@@ -2,43 +2,33 @@
 
 import io
 import re
-import warnings
 import zlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from beatclf.errors import BeatclfError, require
-from beatclf.io.binary import whole
+from beatclf.io.binary import integers
 from beatclf.io.channels.contents import Contents
-from beatclf.io.channels.names import STANDARD_LEADS, standard_name
-from beatclf.io.formats.resting import Trace, compact_time, resting_contents
+from beatclf.io.channels.names import standard_name
+from beatclf.io.formats.libraries import library_errors
+from beatclf.io.formats.resting import LEAD_CODES, Trace, compact_time, resting_contents
 from beatclf.io.limits import MAX_DOCUMENT_BYTES, check_limit
+from beatclf.io.source import Source
 
 _TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
-# SCP-ECG and ISO/IEEE 11073 give the leads the same numbers.
 _LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d{1,3})")
-_LEADS = dict(zip((1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8), STANDARD_LEADS, strict=True))
 _DEFLATED = b"1.2.840.10008.1.2.1.99"
 _ONE_BEAT = re.compile("median|average|representative|template", re.IGNORECASE)
 
 
-def read_dicom(path: Path) -> Contents:
+def read_dicom(source: Source) -> Contents:
     pydicom = require("pydicom", extra="dicom", purpose="reading DICOM")
-    check_limit("bytes", path.stat().st_size, MAX_DOCUMENT_BYTES)
-    try:
-        with warnings.catch_warnings():
-            # pydicom warns of every departure from the standard, in fields that are not used here.
-            warnings.simplefilter("ignore")
-            # From memory, an element that claims gigabytes gets only the bytes that there are.
-            raw = path.read_bytes()
-            _check_inflated_size(raw)
-            return _contents(pydicom.dcmread(io.BytesIO(raw), force=True))
-    except BeatclfError:
-        raise
-    except Exception as error:  # pydicom parses lazily, and has no one error for a damaged file.
-        raise BeatclfError(f"not a DICOM waveform, or a damaged one ({error!s:.100}).") from None
+    raw = source.read_bytes(MAX_DOCUMENT_BYTES)
+    with library_errors("a DICOM waveform"):
+        _check_inflated_size(raw)
+        # From memory, an element that claims gigabytes gets only the bytes that there are.
+        return _contents(pydicom.dcmread(io.BytesIO(raw), force=True))
 
 
 def _check_inflated_size(raw: bytes) -> None:
@@ -68,28 +58,46 @@ def _contents(dataset: Any) -> Contents:
     strips = [group for group in strips if _seconds(group) > 2] or strips
     main = max(strips, key=lambda group: _seconds(group) * int(group.NumberOfWaveformChannels))
     order = ">" if dataset.original_encoding[1] is False else "<"
-    traces, claimed = _traces(main, order), int(main.NumberOfWaveformSamples)
-    held = min(len(trace.values) for trace in traces)
-    damage = f"the file is cut short: it holds {held:,} of {claimed:,} samples" * (held < claimed)
-    # Some carts store the limb and the chest leads in groups of their own.
-    for group in (group for group in strips if group is not main):
-        names = {trace.name for trace in traces}
-        more = [t for t in _traces(group, order) if t.name not in names and standard_name(t.name)]
-        if _timing(group) == _timing(main):
-            traces += more
-        elif more and not damage:
-            damage = (
-                f"{', '.join(t.name for t in more)} have another time or rate, and are not read"
-            )
+    traces, damage = _lead_traces(main, strips, order)
     when = dataset.get("AcquisitionDateTime") or (
         f"{dataset.get('ContentDate', '')}{dataset.get('ContentTime', '')}"
     )
-    return resting_contents("DICOM", traces, _timing(main)[0], compact_time(str(when)), damage)
+    return resting_contents("DICOM", traces, _rate(main), compact_time(str(when)), damage)
 
 
-def _timing(group: Any) -> list[float]:
-    fields = ("SamplingFrequency", "NumberOfWaveformSamples", "MultiplexGroupTimeOffset")
-    return [float(group.get(field) or 0) for field in fields]
+def _rate(group: Any) -> float:
+    return float(group.get("SamplingFrequency") or 0)
+
+
+def _lead_traces(main: Any, strips: list[Any], order: str) -> tuple[list[Trace], str]:
+    """Return the leads of the `main` group, and those that other groups add to it.
+
+    Carts may store the limb and the chest leads apart, or a printed layout of four columns.
+    """
+    traces, claimed = _traces(main, order), int(main.NumberOfWaveformSamples)
+    held = min(len(trace.values) for trace in traces)
+    damage = f"the file is cut short: it holds {held:,} of {claimed:,} samples" * (held < claimed)
+    unplaced: list[str] = []
+    for group in (group for group in strips if group is not main):
+        more = [t for t in _traces(group, order) if standard_name(t.name)]
+        more = [t for t in more if not any(_overlaps(t, other, _rate(main)) for other in traces)]
+        is_timed = group.get("MultiplexGroupTimeOffset") is not None
+        if _rate(group) == _rate(main) and (is_timed or _seconds(group) == _seconds(main)):
+            traces += more
+        else:
+            unplaced += [trace.name for trace in more]
+    if unplaced and not damage:
+        damage = f"{', '.join(unplaced)} have another rate or no stated time, and are not read"
+    return traces, damage
+
+
+def _overlaps(a: Trace, b: Trace, fs: float) -> bool:
+    """Return whether two traces give the same lead at the same time."""
+    shift = (a.offset_s - b.offset_s) * fs
+    return (
+        standard_name(a.name) == standard_name(b.name)
+        and -len(a.values) + 1 < shift < len(b.values) - 1
+    )
 
 
 def _traces(group: Any, order: str) -> list[Trace]:
@@ -99,22 +107,27 @@ def _traces(group: Any, order: str) -> list[Trace]:
     width, definitions = int(group.NumberOfWaveformChannels), group.ChannelDefinitionSequence
     if len(definitions) != width:
         raise BeatclfError(f"is damaged: it defines {len(definitions)} of its {width} channels.")
-    values = whole(group.WaveformData, order + _TYPES[coding])
+    values = integers(group.WaveformData, order + _TYPES[coding])
     held = min(len(values) // width, int(group.NumberOfWaveformSamples))
     digital = values[: held * width].reshape(held, width).T.astype(float)
     if padding := group.get("WaveformPaddingValue"):
-        digital[np.isin(digital, whole(padding, order + _TYPES[coding])[:1])] = np.nan
-    return [_trace(n, *pair) for n, pair in enumerate(zip(definitions, digital, strict=True))]
+        digital[np.isin(digital, integers(padding, order + _TYPES[coding])[:1])] = np.nan
+    offset_s = float(group.get("MultiplexGroupTimeOffset") or 0) / 1000
+    return [
+        _trace(n, *pair, offset_s) for n, pair in enumerate(zip(definitions, digital, strict=True))
+    ]
 
 
-def _trace(number: int, definition: Any, digital: Any) -> Trace:
+def _trace(number: int, definition: Any, digital: Any, offset_s: float) -> Trace:
     source = (definition.get("ChannelSourceSequence") or [{}])[0]
     name = str(source.get("CodeMeaning") or definition.get("ChannelLabel") or number)
     code = _LEAD_CODE.fullmatch(str(source.get("CodeValue", "")))
     if code and not standard_name(name):
-        name = _LEADS.get(int(code[1]), name)
+        name = LEAD_CODES.get(int(code[1]), name)
     units = (definition.get("ChannelSensitivityUnitsSequence") or [{}])[0]
     step = float(definition.get("ChannelSensitivity") or 0)
     correction = float(definition.get("ChannelSensitivityCorrectionFactor") or 1)
     values = digital * (step or 1) * correction + float(definition.get("ChannelBaseline") or 0)
-    return Trace(name, str(units.get("CodeValue", "")) if step else "", values, bool(code) or None)
+    unit = str(units.get("CodeValue", "")) if step else ""
+    offset_s += float(definition.get("ChannelOffset") or 0)
+    return Trace(name, unit, values, bool(code) or None, offset_s)

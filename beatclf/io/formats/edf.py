@@ -5,27 +5,34 @@ BDF file whole, and joins the records of an EDF+D file across its gaps.
 """
 
 import math
+import os
 import re
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from itertools import accumulate
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.errors import BeatclfError
-from beatclf.io.binary import decode_label, int24, read_bytes, whole
+from beatclf.io.binary import decode_label, int24, integers
 from beatclf.io.channels.contents import Channel, Contents, calibrate, scale
 from beatclf.io.limits import MAX_CHANNELS, MAX_DAYS, check_limit
+from beatclf.io.source import Source, locate
 
 # Label, transducer, unit, physical range, digital range, filters, samples a record, reserved.
 _FIELD_SIZES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _ONSET = re.compile(rb"[-+]\d{1,20}(?:[.,]\d*)?(?=[\x14\x15])")
+_ANNOTATION_LIST = re.compile(
+    rb"([-+]\d{1,20}(?:[.,]\d*)?)(?:\x15(\d{1,20}(?:[.,]\d*)?)?)?\x14([^\0]*)"
+)
 _BYTES_AT_ONCE = 2**20
+_NO_SIGNAL = "holds annotations only, or records of no duration: there is no signal."
 
 
 @dataclass(frozen=True)
@@ -40,12 +47,16 @@ class _Signal:
     column: int
     unsigned: bool
 
+    @property
+    def is_annotation(self) -> bool:
+        return bool(re.fullmatch("[EB]DF Annotations", self.label))
+
 
 @dataclass(frozen=True)
 class _Records:
     """`n` records of `width` samples, each of `size` bytes, from byte `offset` of a file."""
 
-    path: Path
+    source: Source
     offset: int
     n: int
     width: int
@@ -53,47 +64,90 @@ class _Records:
 
     def raw(self, start: int, stop: int) -> bytes:
         length = self.width * self.size
-        return read_bytes(self.path, self.offset + start * length, (stop - start) * length)
+        return self.source.read(self.offset + start * length, (stop - start) * length)
 
     def batches(self, start: int, stop: int) -> list[tuple[int, int]]:
         """Split [start, stop), so that the other channels of a large montage are never all held."""
         step = max(_BYTES_AT_ONCE // (self.width * self.size), 1)
         return [(first, min(first + step, stop)) for first in range(start, stop, step)]
 
+    def fields(self, signal: _Signal, start: int, stop: int) -> Iterator[bytes]:
+        """Yield the bytes that `signal` has in each of these records."""
+        for batch in self.batches(start, stop):
+            raw = self.raw(*batch)
+            for at in range(signal.column * self.size, len(raw), self.width * self.size):
+                yield raw[at : at + signal.count * self.size]
+
     def copy(self, signals: Sequence[_Signal], start: int, out: FloatArray) -> None:
         """Fill the rows of `out` with the samples of `signals` from `start` on."""
         count, stop = signals[0].count, start + out.shape[1]
         for first, last in self.batches(start // count, -(-stop // count)):
             raw = self.raw(first, last)
-            values = whole(raw, "<i2") if self.size == 2 else int24(raw)
+            values = integers(raw, "<i2") if self.size == 2 else int24(raw)
             rows = values[: len(values) // self.width * self.width].reshape(-1, self.width)
             low, high = max(start, first * count), min(stop, last * count)
             for lead, signal in zip(out, signals, strict=True):
-                own = rows[:, signal.column : signal.column + count].ravel()
-                own = own & (2 ** (8 * self.size) - np.int32(1)) if signal.unsigned else own
-                own = own[low - first * count : high - first * count]
-                calibrate(own, signal.zero, signal.step, None, lead[low - start : high - start])
+                digital = rows[:, signal.column : signal.column + count].ravel()
+                digital = (
+                    digital & (2 ** (8 * self.size) - np.int32(1)) if signal.unsigned else digital
+                )
+                digital = digital[low - first * count : high - first * count]
+                calibrate(digital, signal.zero, signal.step, None, lead[low - start : high - start])
 
 
-def read_edf(path: Path) -> Contents:
-    head = read_bytes(path, 0, 256)
+class Event(NamedTuple):
+    """An EDF+ annotation, timed from the first sample of the recording."""
+
+    onset_s: float
+    duration_s: float | None
+    text: str
+
+
+def read_events(path: str | os.PathLike[str]) -> list[Event]:
+    """Return the annotations of an EDF+ or BDF+ file, in order of time."""
+    source = locate(Path(path))
+    head = source.read(0, 256)
+    _, signals, records = _layout(source, head, [])
+    notes = [signal for signal in signals if signal.is_annotation]
+    if not notes or not records.n:
+        return []
+    origin = float(np.nan_to_num(_onsets(records, notes[0], 0, 1)[0]))
+    events = []
+    for raw in (raw for signal in notes for raw in records.fields(signal, 0, records.n)):
+        for onset, duration, texts in _ANNOTATION_LIST.findall(raw):
+            onset_s = float(onset.replace(b",", b".")) - origin
+            duration_s = float(duration.replace(b",", b".")) if duration else None
+            events += [
+                Event(onset_s, duration_s, decode_label(t)) for t in texts.split(b"\x14") if t
+            ]
+    return sorted(events, key=lambda event: event.onset_s)
+
+
+def _layout(
+    source: Source, head: bytes, problems: list[str]
+) -> tuple[str, list[_Signal], _Records]:
     is_bdf = head.startswith(b"\xff") or head[192:].startswith((b"24BIT", b"BDF"))
     kind, size = ("BDF", 3) if is_bdf else ("EDF", 2)
     n_signals = int(_number(head[252:256], "number of signals"))
     check_limit("channels", n_signals, MAX_CHANNELS)
     offset = 256 * (n_signals + 1)
-    if n_signals < 1 or path.stat().st_size < offset:
+    if n_signals < 1 or source.size() < offset:
         raise BeatclfError(f"the {kind} header is cut short or lists no signals. Export it again.")
-    signals = _signals(read_bytes(path, 256, offset - 256), n_signals, size)
-    notes = [signal for signal in signals if re.fullmatch("[EB]DF Annotations", signal.label)]
-    stored = [signal for signal in signals if signal.count and signal not in notes]
+    signals = _signals(source.read(256, offset - 256), n_signals, size)
+    if not (width := sum(signal.count for signal in signals)):
+        raise BeatclfError(_NO_SIGNAL)
+    return kind, signals, _records(source, head, offset, width, size, problems)
+
+
+def read_edf(source: Source) -> Contents:
+    head = source.read(0, 256)
+    problems: list[str] = []
+    kind, signals, records = _layout(source, head, problems)
+    notes = [signal for signal in signals if signal.is_annotation]
+    stored = [signal for signal in signals if signal.count and not signal.is_annotation]
     duration = _number(head[244:252], "record duration")
     if not stored or duration <= 0:
-        raise BeatclfError("holds annotations only, or records of no duration: there is no signal.")
-
-    width = sum(signal.count for signal in signals)
-    problems: list[str] = []
-    records = _records(path.absolute(), head, offset, width, size, problems)
+        raise BeatclfError(_NO_SIGNAL)
     variant = decode_label(head[192:197])
     variant = variant[3:] if re.fullmatch(r"[EB]DF\+[CD]", variant) else ""
     if variant == "+D" and not notes:
@@ -125,25 +179,23 @@ def read_edf(path: Path) -> Contents:
             out[:] = np.nan
         for run in np.flatnonzero((starts < stop) & (stops > start)):
             low, high = max(start, starts[run]), min(stop, stops[run])
-            source = firsts[run] * wanted[0].count + low - starts[run]
-            records.copy(wanted, int(source), out[:, low - start : high - start])
+            stored_at = firsts[run] * wanted[0].count + low - starts[run]
+            records.copy(wanted, int(stored_at), out[:, low - start : high - start])
         return out.T
 
-    check_limit("samples a second", max(one.count for one in stored) / duration, 10**9)
+    check_limit("samples a second", max(s.count for s in stored) / duration, 10**9)
     channels = [
-        Channel(
-            one.label, one.unit, one.count / duration, int(place(one.count)[1][-1]), None, damage
-        )
-        for one in stored
+        Channel(s.label, s.unit, s.count / duration, int(place(s.count)[1][-1]), None, damage)
+        for s in stored
     ]
     return Contents(kind + variant, channels, load, _start(head, onsets))
 
 
 def _records(
-    path: Path, head: bytes, offset: int, width: int, size: int, problems: list[str]
+    source: Source, head: bytes, offset: int, width: int, size: int, problems: list[str]
 ) -> _Records:
     """Return the whole records that the file holds, whatever number its header claims."""
-    length, total = width * size, path.stat().st_size
+    length, total = width * size, source.size()
     claimed = -1
     with suppress(BeatclfError):
         claimed = int(_number(head[236:244], "number of records"))
@@ -158,7 +210,7 @@ def _records(
         problems.append(f"the header counts {claimed:,} records, but the file holds {held:,}")
     elif spare:
         problems.append(f"the last {spare:,} bytes are not a whole record and are left out")
-    return _Records(path, offset, held, width, size)
+    return _Records(source, offset, held, width, size)
 
 
 def _number(raw: bytes, what: str) -> float:
@@ -201,12 +253,9 @@ def _signals(raw: bytes, n_signals: int, size: int) -> list[_Signal]:
 def _onsets(records: _Records, notes: _Signal, start: int, stop: int | None = None) -> FloatArray:
     """Return when each of these records starts, in seconds; NaN where it does not say."""
     onsets = array("d")
-    length = records.width * records.size
-    for first, last in records.batches(start, stop or records.n):
-        raw = records.raw(first, last)
-        for at in range(notes.column * records.size, len(raw), length):
-            found = _ONSET.match(raw, at, at + notes.count * records.size)
-            onsets.append(float(found[0].replace(b",", b".")) if found else math.nan)
+    for raw in records.fields(notes, start, stop or records.n):
+        match = _ONSET.match(raw)
+        onsets.append(float(match[0].replace(b",", b".")) if match else math.nan)
     return np.array(onsets)
 
 

@@ -5,23 +5,22 @@ from binascii import crc_hqx
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, time
-from pathlib import Path
 
 from beatclf._utils.arrays import FloatArray
 from beatclf.errors import BeatclfError
-from beatclf.io.binary import read_bytes, whole
+from beatclf.io.binary import integers
 from beatclf.io.channels.contents import Channel, Contents, by_blocks, calibrate
 from beatclf.io.channels.names import STANDARD_LEADS
 from beatclf.io.limits import MAX_HEADER_BYTES
+from beatclf.io.source import Source
 
 _FIXED_BYTES = 522
 _LEAD_FAULT = -32768
 _LEADS = dict(enumerate(("X", "Y", "Z", *STANDARD_LEADS, "ES", "AS", "AI"), start=2))
 
 
-def read_ishne(path: Path) -> Contents:
-    path = path.absolute()
-    head, size = read_bytes(path, 0, _FIXED_BYTES), path.stat().st_size
+def read_ishne(source: Source) -> Contents:
+    head, size = source.read(0, _FIXED_BYTES), source.size()
     if head.startswith(b"ANN  1.0"):
         raise BeatclfError("holds ISHNE annotations. Name the .ecg file that they belong to.")
     if not head.startswith(b"ISHNE1.0"):
@@ -43,7 +42,7 @@ def read_ishne(path: Path) -> Contents:
     if claimed and held not in (claimed, claimed // n_leads):
         cause = "the file is cut short" if held < claimed else "the header's length is too small"
         problems.append(f"{cause}: it claims {claimed:,} samples, and {held:,} a lead are read")
-    actual = crc_hqx(read_bytes(path, 10, offset - 10), 0xFFFF)
+    actual = crc_hqx(source.read(10, offset - 10), 0xFFFF)
     if checksum not in (0, actual, (actual >> 8 | actual << 8) & 0xFFFF):
         problems.append("the header fails its checksum, so check the rate and the scale")
 
@@ -57,8 +56,8 @@ def read_ishne(path: Path) -> Contents:
     ]
 
     def fill(start: int, indices: Sequence[int], out: FloatArray) -> None:
-        raw = read_bytes(path, offset + 2 * n_leads * start, 2 * n_leads * out.shape[1])
-        values = whole(raw, "<i2")
+        raw = source.read(offset + 2 * n_leads * start, 2 * n_leads * out.shape[1])
+        values = integers(raw, "<i2")
         for lead, index in zip(out, indices, strict=True):
             calibrate(values[index::n_leads], 0, steps[index] or 1.0, _LEAD_FAULT, lead)
 

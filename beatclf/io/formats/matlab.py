@@ -1,13 +1,11 @@
-"""MATLAB files up to version 7, through SciPy."""
+"""MATLAB files through SciPy, or through h5py for version 7.3."""
 
 import io
 import math
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,37 +14,29 @@ from numpy.typing import NDArray
 from beatclf.errors import BeatclfError
 from beatclf.io.channels.contents import Contents
 from beatclf.io.channels.names import STANDARD_LEADS
+from beatclf.io.formats.hdf5 import hdf5_variables, with_dotted_names
+from beatclf.io.formats.labchart import from_labchart, is_labchart
+from beatclf.io.formats.libraries import library_errors
 from beatclf.io.formats.variables import from_variables
-from beatclf.io.limits import MAX_NESTING, MAX_VALUES, check_limit
+from beatclf.io.limits import MAX_ARRAY_BYTES, MAX_NESTING, check_limit
+from beatclf.io.source import Source
 
 _MATRIX, _COMPRESSED = 14, 15
 _NUMBERS_AND_TEXT = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _CHAR, _SPARSE, _LAST_NUMERIC = 1, 2, 4, 5, 15
 _COMPLEX = 0x800
-_MAX_BYTES = 8 * MAX_VALUES
 
 
-def read_matlab(path: Path) -> Contents:
-    from scipy.io import loadmat
-
-    check_limit("bytes", path.stat().st_size, _MAX_BYTES)
-    raw = path.read_bytes()
-    if raw.startswith(b"MATLAB 7.3"):
-        raise BeatclfError("is a MATLAB 7.3 (HDF5) file. Save it again with the option -v7.")
+def read_matlab(source: Source) -> Contents:
     problems: list[str] = []
-    try:
-        # Version 4 has a zero among its first four bytes, where later ones have text.
-        sound = raw if 0 in raw[:4] else _sound_variables(raw, problems)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            loaded = loadmat(io.BytesIO(sound), simplify_cells=True)
-        variables = dict(_flatten("", {k: v for k, v in loaded.items() if not k.startswith("__")}))
-    except BeatclfError:
-        raise
-    except Exception as error:  # SciPy has no one error for a damaged file.
-        raise BeatclfError(f"not a MATLAB file, or a damaged one ({error!s:.100}).") from None
+    if source.head(10) == b"MATLAB 7.3" or source.head(516)[512:] == b"\x89HDF":
+        variables = with_dotted_names(hdf5_variables(source))
+    else:
+        variables = _variables(source.read_bytes(MAX_ARRAY_BYTES), problems)
     if problems and not variables:
         raise BeatclfError(f"{problems[0]}. Copy it again, or save the ECG as a plain array.")
+    if is_labchart(variables):
+        return from_labchart(variables, "; ".join(problems))
     is_cpsc = {"ECG.sex", "ECG.age", "ECG.data"} <= set(variables)
     if is_cpsc and len(STANDARD_LEADS) in variables["ECG.data"].shape:
         variables["leads"] = np.array(STANDARD_LEADS)
@@ -54,6 +44,16 @@ def read_matlab(path: Path) -> Contents:
     if is_cpsc:
         return replace(contents, no_rate="no sampling rate in the file (CPSC 2018 used 500 Hz)")
     return contents
+
+
+def _variables(raw: bytes, problems: list[str]) -> dict[str, NDArray[Any]]:
+    from scipy.io import loadmat
+
+    with library_errors("a MATLAB file"):
+        # Version 4 has a zero among its first four bytes, where later ones have text.
+        sound = raw if 0 in raw[:4] else _sound_variables(raw, problems)
+        loaded = loadmat(io.BytesIO(sound), simplify_cells=True)
+        return dict(_flatten("", {k: v for k, v in loaded.items() if not k.startswith("__")}))
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
@@ -94,13 +94,13 @@ def _sound_variables(raw: bytes, problems: list[str]) -> bytes:
     if raw[126:128] not in (b"IM", b"MI"):
         raise ValueError("it has no MAT-file header")
     order = "<" if raw[126:128] == b"IM" else ">"
-    kept, room = [raw[:128]], _MAX_BYTES
+    kept, room = [raw[:128]], MAX_ARRAY_BYTES
     try:
         for kind, data in _elements(memoryview(raw)[128:], order):
             if kind == _COMPRESSED:
                 (size,) = struct.unpack(f"{order}4xI", zlib.decompressobj().decompress(data, 8))
                 room -= size
-                check_limit("bytes", _MAX_BYTES - room, _MAX_BYTES)
+                check_limit("bytes", MAX_ARRAY_BYTES - room, MAX_ARRAY_BYTES)
                 inflated = zlib.decompressobj().decompress(data, size + 16)
                 kind, data = next(_elements(memoryview(inflated), order))
             if kind == _MATRIX and _is_plain(data, order, 1):

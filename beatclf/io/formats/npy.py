@@ -6,7 +6,6 @@ import warnings
 import zipfile
 import zlib
 from contextlib import suppress
-from pathlib import Path
 from tokenize import TokenError
 from typing import IO, Any
 
@@ -17,7 +16,8 @@ from numpy.typing import NDArray
 from beatclf.errors import BeatclfError
 from beatclf.io.channels.contents import Contents
 from beatclf.io.formats.variables import from_variables
-from beatclf.io.limits import MAX_CHANNELS, MAX_VALUES, check_limit
+from beatclf.io.limits import MAX_ARRAY_BYTES, MAX_CHANNELS, MAX_VALUES, check_limit
+from beatclf.io.source import Source
 
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -33,29 +33,33 @@ _DAMAGE = (
 )
 
 
-def written_by_us(path: Path) -> bool:
+def written_by_us(source: Source) -> bool:
     """Return whether an archive holds results, such as the beats that `segment` cuts."""
     with (
         suppress(OSError, KeyError, *_DAMAGE),
-        zipfile.ZipFile(path) as archive,
+        zipfile.ZipFile(source.open()) as archive,
         archive.open("format.npy") as member,
     ):
         return "beatclf-".encode("utf-32-le") in member.read(1024)
     return False
 
 
-def read_numpy(path: Path) -> Contents:
-    if written_by_us(path):
+def is_recording(source: Source) -> bool:
+    return source.suffix != ".npz" or not written_by_us(source)
+
+
+def read_numpy(source: Source) -> Contents:
+    if written_by_us(source):
         raise BeatclfError("holds beats that beatclf has cut out. Give the recording instead.")
     variables: dict[str, NDArray[Any]] = {}
     problems: list[str] = []
     try:
-        with path.open("rb") as file:
+        with source.open() as file:
             if file.peek(2).startswith(b"PK"):
                 with zipfile.ZipFile(file) as archive:
                     members = [m for m in archive.infolist() if m.filename.endswith(".npy")]
                     check_limit("arrays", len(members), MAX_CHANNELS)
-                    check_limit("bytes", sum(m.file_size for m in members), 8 * MAX_VALUES)
+                    check_limit("bytes", sum(m.file_size for m in members), MAX_ARRAY_BYTES)
                     for member in members:
                         # Only these two can be inflated a little at a time.
                         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
@@ -64,7 +68,7 @@ def read_numpy(path: Path) -> Contents:
                             name = member.filename.removesuffix(".npy")
                             variables |= _read(inner, member.file_size, name, problems)
             else:
-                variables = _read(file, path.stat().st_size, "", problems)
+                variables = _read(file, source.size(), "", problems)
     except BeatclfError:
         raise
     except _DAMAGE as error:

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time
 
 import numpy as np
@@ -11,7 +11,12 @@ from beatclf._utils.arrays import FloatArray
 from beatclf.errors import BeatclfError
 from beatclf.io.channels.contents import Channel, Contents, in_memory, scale
 from beatclf.io.channels.names import STANDARD_LEADS, millivolts, standard_name
+from beatclf.io.limits import MAX_CHANNELS, MAX_DOCUMENT_BYTES, check_limit
 
+# SCP-ECG and ISO/IEEE 11073, which DICOM uses, give the leads the same numbers.
+LEAD_CODES = dict(zip((1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8), STANDARD_LEADS, strict=True))
+LEAD_CODES |= {9: "V7", 66: "V8", 67: "V9", 11: "V3R", 12: "V4R", 13: "V5R", 65: "-aVR"}
+LEAD_CODES |= {16: "X", 17: "Y", 18: "Z", 19: "CC5", 20: "CM5"}
 # Each limb lead as a sum of leads I and II (Einthoven and Goldberger).
 _LIMB_LEADS = {
     "I": (1, 0),
@@ -25,28 +30,50 @@ _LIMB_LEADS = {
 
 @dataclass(frozen=True)
 class Trace:
-    """One channel of a rhythm strip, in its `unit`."""
+    """One channel of a rhythm strip, in its `unit`, that starts `offset_s` into it."""
 
     name: str
     unit: str
     values: FloatArray
     ecg: bool | None = True
+    offset_s: float = 0.0
 
 
 def resting_contents(
     format: str, traces: list[Trace], fs: float | None, start: datetime | time | None, damage: str
 ) -> Contents:
-    """Return the traces, with the limb leads that were left out, in the standard order."""
+    """Return the traces in their places in time and in the standard order, with all limb leads."""
     if not traces:
         raise BeatclfError(f"{damage or 'the rhythm strip has no leads'}.")
+    rate = fs if fs and 0 < fs < np.inf else None
+    traces = _placed(traces, rate or 0)
     places = {name: place for place, name in enumerate(STANDARD_LEADS)}
     traces = sorted(
         [*traces, *_derived(traces)],
         key=lambda trace: places.get(standard_name(trace.name) or "", len(places)),
     )
-    rate = fs if fs and 0 < fs < np.inf else None
     channels = [Channel(t.name, t.unit, rate, len(t.values), t.ecg, damage) for t in traces]
     return Contents(format, channels, in_memory(channels, [t.values for t in traces]), start)
+
+
+def _placed(traces: list[Trace], fs: float) -> list[Trace]:
+    """Put leads that were recorded in turn on one time axis, and join the pieces of each lead."""
+    check_limit("channels", len(traces), MAX_CHANNELS)
+    first = min(trace.offset_s for trace in traces)
+    if all(trace.offset_s == first for trace in traces):
+        return traces
+    offsets = [(trace.offset_s - first) * fs for trace in traces]
+    latest = np.max(offsets) + max(len(trace.values) for trace in traces)
+    check_limit("bytes of samples", 8 * latest * len(traces), MAX_DOCUMENT_BYTES)
+    starts = list(map(round, offsets))
+    length = max(at + len(trace.values) for at, trace in zip(starts, traces, strict=True))
+    leads: dict[str, Trace] = {}
+    for at, trace in zip(starts, traces, strict=True):
+        lead = leads.setdefault(trace.name, replace(trace, values=np.full(length, np.nan)))
+        with np.errstate(all="ignore"):
+            in_unit = trace.values * scale(trace.unit) / scale(lead.unit)
+        lead.values[at : at + len(in_unit)] = in_unit
+    return list(leads.values())
 
 
 def _derived(traces: list[Trace]) -> list[Trace]:
@@ -69,9 +96,9 @@ def _derived(traces: list[Trace]) -> list[Trace]:
 
 def compact_time(text: str) -> datetime | None:
     """Read YYYYMMDDHHMMSS.FFF, as DICOM and HL7 write it, leaving out any time zone."""
-    if found := re.match(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)?(\.\d{1,6})?", text.strip()):
-        year, month, day, hour, minute, second = (int(part or 0) for part in found.groups()[:6])
+    if match := re.match(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)?(\.\d{1,6})?", text.strip()):
+        year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
         with suppress(ValueError):
-            micro = round(float(found[7] or 0) * 1e6)
+            micro = round(float(match[7] or 0) * 1e6)
             return datetime(year, month, day, hour, minute, second, micro)
     return None

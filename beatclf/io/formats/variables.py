@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatclf.errors import BeatclfError
-from beatclf.io.channels.columns import Column, from_columns
+from beatclf.io.channels.columns import from_columns
 from beatclf.io.channels.contents import Contents
 from beatclf.io.channels.names import SECONDS, as_unit, is_ecg, names_rate, names_time, unit_in
+from beatclf.io.channels.roles import Column
 from beatclf.io.limits import MAX_CHANNELS, check_limit
 
 # On its own, a number under one of these names is the rate too.
@@ -74,9 +75,9 @@ def from_variables(
             names = [name or "0"]
         else:
             names = [f"{name} {number}".strip() for number in range(len(matrix))]
-        own = units if len(units) == len(matrix) else units[:1] * len(matrix)
+        row_units = units if len(units) == len(matrix) else units[:1] * len(matrix)
         for number, (label, values) in enumerate(zip(names, matrix, strict=True)):
-            stated = own[number] if own and len(units) in (1, len(matrix)) else ""
+            stated = row_units[number] if row_units and len(units) in (1, len(matrix)) else ""
             unit = unit_in(label) or unit_in(short) or ("" if names_time(short) else stated)
             if values.dtype == np.int16 and values.min() == -32768:
                 # PhysioNet's exports keep WFDB's mark for a missing sample.

@@ -1,7 +1,8 @@
 """What the cells of a text table hold, and how to turn a column of them into numbers."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +37,12 @@ def kind_of(cell: str) -> str:
     if MISSING.fullmatch(cell):
         return "missing"
     return "stamp" if STAMP.fullmatch(cell.replace("\u202f", " ")) else "text"
+
+
+def commonest_kind(kinds: Iterable[str]) -> str:
+    """Return the kind of a column, from those of its cells."""
+    counts = Counter(kind for kind in kinds if kind != "missing")
+    return counts.most_common(1)[0][0] if counts else "missing"
 
 
 @dataclass(frozen=True)
@@ -77,7 +84,7 @@ class Style:
 
 def suffix_of(cell: str) -> str:
     """Return the unit that a cell has after its number, or ""."""
-    return found[1] if (found := _SUFFIX.search(cell)) else ""
+    return match[1] if (match := _SUFFIX.search(cell)) else ""
 
 
 def numbers(cells: Sequence[str], style: Style, suffix: str) -> FloatArray:

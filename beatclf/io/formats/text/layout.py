@@ -1,15 +1,15 @@
-"""The shape of a text table, from its first lines: separator, columns, and the first row."""
+"""The shape of a text table, from usual first lines: separator, columns, and the first row."""
 
 import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
 from beatclf.errors import BeatclfError
-from beatclf.io.channels.names import is_ecg, millivolts, names_time
-from beatclf.io.formats.text.cells import PADDING, Style, kind_of, plain, suffix_of
+from beatclf.io.channels.names import SECONDS, is_ecg, millivolts, names_time
+from beatclf.io.formats.text.cells import PADDING, Style, commonest_kind, kind_of, plain, suffix_of
 from beatclf.io.limits import MAX_CHANNELS, check_limit
 
 # A separator that no file has, for a table of one column.
@@ -17,12 +17,13 @@ ONE_COLUMN = "\x1f"
 BLANKS = " "
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS, ONE_COLUMN)
 _WORDY = re.compile(r"(?:[\W\d]*+[^\W\d]){4}")
+_WHICH_LEAD = re.compile(r"(lead|ch|chan|channel)[ _]?(id|no|number)?", re.IGNORECASE)
 _FILLER = PADDING + ",;|"
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The data starts at line `first`, after the `preamble`. `rows` are some of its rows."""
+    """The data starts at line `first`, after the `preamble`. `rows` are some of usual rows."""
 
     separator: str
     first: int
@@ -38,7 +39,7 @@ class Layout:
 
 
 def split(line: str, separator: str) -> list[str]:
-    """Return the cells of a line, without padding or the empty cells at its end."""
+    """Return the cells of a line, without padding or the empty cells at usual end."""
     if separator == ONE_COLUMN:
         line = line.rstrip(",; ")
     if separator == BLANKS:
@@ -114,7 +115,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
     rows = [split(line, separator) for line in sample]
     check_limit("columns", max(map(len, rows), default=0), MAX_CHANNELS)
     columns = [[(kind_of(c), c) for c in cells] for cells in zip_longest(*rows, fillvalue="")]
-    kinds = [_kind([kind for kind, _ in column]) for column in columns]
+    kinds = [commonest_kind(kind for kind, _ in column) for column in columns]
     if "number" not in kinds:
         example = f" in lines such as {sample[-1][:40]!r}" if sample else ""
         raise BeatclfError(
@@ -146,7 +147,7 @@ def _meaning_of_commas(sample: Sequence[str], lines: Sequence[str]) -> str:
         return ONE_COLUMN
     if any(_has_decimal_commas(usual, n) for n in range(1, min(max(widths), 30))):
         raise BeatclfError(
-            f"commas both separate its columns and mark decimals, as in {sample[-1][:60]!r}. "
+            f"commas both separate usual columns and mark decimals, as in {sample[-1][:60]!r}. "
             "Save it with semicolons between columns, or with decimal points."
         )
     return ","
@@ -158,20 +159,24 @@ def _first_row(lines: list[str], separator: str, kinds: list[str], rows: list[li
 
     def pairs(line: str) -> list[tuple[str, str, str]]:
         cells = zip(split(line, separator), kinds, strict=False)
-        return [(cell, kind_of(cell), its) for cell, its in cells if its not in ("text", "missing")]
+        return [
+            (cell, kind_of(cell), usual)
+            for cell, usual in cells
+            if usual not in ("text", "missing")
+        ]
 
     def is_data(line: str) -> bool:
-        found = [(kind, its) for _, kind, its in pairs(line) if kind != "missing"]
-        return bool(found) and all(kind == its for kind, its in found)
+        filled = [(kind, usual) for _, kind, usual in pairs(line) if kind != "missing"]
+        return bool(filled) and all(kind == usual for kind, usual in filled)
 
     def is_gap(line: str) -> bool:
         return all(kind_of(cell) == "missing" for cell in split(line, separator))
 
     def is_garbled(line: str) -> bool:
-        found = pairs(line)
-        all_digits = all(re.search(r"\d", cell) for cell, _, _ in found)
-        sound = sum(kind == its for _, kind, its in found)
-        return all_digits and len(split(line, separator)) >= usual_width and 0 < sound < len(found)
+        cells = pairs(line)
+        all_digits = all(re.search(r"\d", cell) for cell, _, _ in cells)
+        sound = sum(kind == usual for _, kind, usual in cells)
+        return all_digits and len(split(line, separator)) >= usual_width and 0 < sound < len(cells)
 
     for place, line in enumerate(lines):
         cells = split(line, separator)
@@ -208,7 +213,7 @@ def _header_fits(lines: Sequence[str], rows: Sequence[list[str]]) -> bool:
 
 
 def _only_some_have_commas(rows: Sequence[list[str]]) -> bool:
-    """Return whether rows such as 995 and 1,011.5 are one column with its digits grouped."""
+    """Return whether rows such as 995 and 1,011.5 are one column with usual digits grouped."""
     pairs = [row for row in rows if len(row) > 1]
     grouped = re.compile(r"-?[1-9]\d?,\d{3}(?:\.\d+)?")
     return 0 < len(pairs) < len(rows) and all(grouped.fullmatch(",".join(row)) for row in pairs)
@@ -218,15 +223,34 @@ def _is_count(cells: list[str]) -> bool:
     return len(set(cells)) == 1 and cells[0].isdecimal() and len(cells[0]) > 3
 
 
-def _kind(kinds: list[str]) -> str:
-    counts = Counter(kinds)
-    del counts["missing"]
-    return counts.most_common(1)[0][0] if counts else "missing"
-
-
 def _numbered(cells: list[str], rows: Sequence[list[str]]) -> bool:
     """Return whether a first row is the 0, 1, 2 that pandas writes over unnamed columns."""
     numbers = cells[1:] if cells[:1] == [""] else cells
     if numbers != [str(n) for n in range(len(numbers))]:
         return False
     return len(cells) > min(len(numbers), 2) or all("." in "".join(row) for row in rows[1:])
+
+
+def check_columns(names: Sequence[str], kinds: Sequence[str], rows: Sequence[list[str]]) -> None:
+    """Raise if the first `rows` show a table that does not have one lead to a column."""
+    for index, kind in enumerate(kinds):
+        name = names[index] if index < len(names) else ""
+        cells = [row[index] for row in rows if len(row) > index]
+        # Leads that take turns in one column would pass for one faster lead.
+        if kind == "text" or _WHICH_LEAD.fullmatch(name):
+            period = len(set(cells))
+            if 1 < period < len(cells) - 4 and cells[period:] == cells[:-period]:
+                raise BeatclfError(
+                    f"its rows take turns between {', '.join(cells[:period]):.60}. "
+                    "Save it with one column to a lead and one row to a sample."
+                )
+        if kind == "text" and is_ecg(name, "") and len(set(cells)) > 3:
+            raise BeatclfError(
+                f"its column {name!r} holds text, such as {cells[-1][:30]!r}. "
+                "Save it as plain numbers."
+            )
+
+
+def has_device_clock(names_and_units: Iterable[tuple[str, str]]) -> bool:
+    """Return whether a column counts time: it is steadier than the time of day that loggers add."""
+    return any(unit in SECONDS and names_time(name) for name, unit in names_and_units)

@@ -1,9 +1,8 @@
 """What the lines above a table say: names, units, the rate and the start."""
 
-import json
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, time
 from itertools import pairwise
 
@@ -14,21 +13,27 @@ from beatclf.io.channels.names import (
     is_ecg,
     millivolts,
     names_time,
-    standard_name,
     unit_in,
 )
-from beatclf.io.formats.text.cells import PADDING, kind_of, plain
+from beatclf.io.formats.text.cells import PADDING, kind_of
 from beatclf.io.formats.text.layout import BLANKS, Layout, split
-from beatclf.io.formats.text.rate import from_interval, stated_rate, to_rate
+from beatclf.io.formats.text.rate import from_interval, is_approximate, stated_rate
 from beatclf.io.formats.text.stamps import start_of
 
 _HEADER_ROWS = 5
+_MAX_TIME_COLUMNS = 2
+_LIST_OF_NAMES = re.compile(
+    r"^\W*(?:labels?|columns?|fields?|channel ?(?:titles?|names?)) ?[:=]+[\s,;]*", re.I
+)
 _STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?")
 
 
 @dataclass(frozen=True)
 class Preamble:
-    """`names`, `units` and `ecg` are by column, and may stop short of the last."""
+    """`names`, `units` and `ecg` are by column, and may stop short of the last.
+
+    The first `n_ignored` columns are not read. A `nominal` rate is only approximate.
+    """
 
     format: str = "text table"
     names: list[str] = field(default_factory=list)
@@ -36,18 +41,39 @@ class Preamble:
     ecg: list[bool | None] = field(default_factory=list)
     fs: float | None = None
     start: datetime | time | None = None
+    nominal: bool = False
+    n_ignored: int = 0
+    several_people: bool = False
+
+    def name(self, column: int) -> str:
+        return "".join(self.names[column : column + 1])
+
+    def unit(self, column: int) -> str:
+        return "".join(self.units[column : column + 1])
+
+    def fitted_to(self, layout: Layout) -> "Preamble":
+        """Give the names to the last columns. Any before them are times, which are not needed."""
+        extra = len(layout.kinds) - len(self.names)
+        if not 0 <= extra <= _MAX_TIME_COLUMNS:
+            raise BeatclfError(
+                f"its {self.format} header names {len(self.names)} channel(s), but its rows have "
+                f"{len(layout.kinds)} column(s). Export it again."
+            )
+        names, units = ([""] * extra + texts for texts in (self.names, self.units))
+        return replace(self, names=names, units=units, n_ignored=extra if self.fs else 0)
+
+
+def last_lines(layout: Layout) -> list[str]:
+    return [line[:20_000] for line in layout.preamble[-200:]]
+
+
+def stated_start(lines: Sequence[str]) -> datetime | time | None:
+    return next((start_of(stamp[0]) for stamp in map(_STAMP.search, lines) if stamp), None)
 
 
 def read_preamble(layout: Layout) -> Preamble:
-    lines = [line[:100_000] for line in layout.preamble]
-    for at, line in enumerate(lines[:5]):
-        if "OpenSignals Text File" in line:
-            return _opensignals(lines[at:])
-    lines = [line[:20_000] for line in lines[-200:]]
-    stamps = filter(None, map(_STAMP.search, lines))
-    start = next((start_of(found[0]) for found in stamps), None)
-    if apple := _apple_watch(_keys_first(lines, layout), layout, start):
-        return apple
+    """Read the lines above a table that is in no device's own layout."""
+    lines = last_lines(layout)
     names, units, above = _header_rows(lines, layout)
     # A row of one rate to a column, 250,250, is not a number with a decimal comma.
     by_cell = layout.separator in ",;"
@@ -58,19 +84,22 @@ def read_preamble(layout: Layout) -> Preamble:
         fs, names[:1], units[0] = from_interval(*interval.groups()) or None, ["sample"], ""
     # A column may repeat the unit on every row.
     cells = dict(zip(names, layout.rows[-1], strict=False))
-    shared = _stated_unit([*above, *(f"{name}: {cell}" for name, cell in cells.items())])
+    shared = stated_unit([*above, *(f"{name}: {cell}" for name, cell in cells.items())])
     width = max(len(names), len(layout.kinds))
     names, units = names + [""] * (width - len(names)), units + [""] * (width - len(units))
     in_cells = map(layout.suffix, range(width))
     units = [
-        as_unit(own or unit.strip("-?")) or unit_in(name) or ("" if names_time(name) else shared)
-        for name, unit, own in zip(names, units, in_cells, strict=True)
+        as_unit(suffix or unit.strip("-?")) or unit_in(name) or ("" if names_time(name) else shared)
+        for name, unit, suffix in zip(names, units, in_cells, strict=True)
     ]
-    return Preamble(names=names, units=units, fs=fs, start=start)
+    return Preamble(
+        names=names, units=units, fs=fs, start=stated_start(lines), nominal=is_approximate(texts)
+    )
 
 
 def _cells(line: str, layout: Layout) -> list[str]:
     line = line.lstrip("#% \t") if re.match(r"\s*[#%]+ *[^\s,;|]", line) else line
+    line = _LIST_OF_NAMES.sub("", line)
     if layout.separator != BLANKS:
         return split(line, layout.separator)
     # Names have blanks in them too, so try the wider gaps first.
@@ -81,8 +110,10 @@ def _cells(line: str, layout: Layout) -> list[str]:
     return split(line, BLANKS)
 
 
-def _is_units(cells: list[str]) -> bool:
+def is_units(cells: list[str]) -> bool:
     units = [as_unit(cell) for cell in cells]
+    if len(units) > 1 and all(units):
+        return True
     return any(unit in SECONDS or millivolts(unit or "") for unit in units) and (
         sum(unit is not None for unit in units) >= len(cells) / 2
     )
@@ -95,7 +126,7 @@ def _header_rows(lines: list[str], layout: Layout) -> tuple[list[str], list[str]
     last = range(len(lines) - 1, max(len(lines) - _HEADER_ROWS, 0) - 1, -1)
     rows = {n: _cells(lines[n], layout) for n in last if not _is_setting(lines[n], layout)}
     # Acquisition programs put rows of units, ranges or counts between the names and the samples.
-    at_units = next((n for n, row in rows.items() if n and _is_units(row)), None)
+    at_units = next((n for n, row in rows.items() if n and is_units(row)), None)
     units = rows[at_units] if at_units else []
     others = [n for n in rows if n != at_units]
     if at_units and not (others and len(rows[others[0]]) >= len(units)):
@@ -143,74 +174,10 @@ def _starts_with_index(layout: Layout, first_name: str) -> bool:
     return counts and (rising or not names_time(first_name))
 
 
-def _stated_unit(lines: Sequence[str]) -> str:
+def stated_unit(lines: Sequence[str]) -> str:
     units = set()
     for line in lines:
-        if found := re.search(r"\b(?:units?|einheit|unit[éà]|unidad)\W+([^\s,;]+)", line, re.I):
-            units.add(found[1].strip(PADDING))
+        if match := re.search(r"\b(?:units?|einheit|unit[éà]|unidad)\W+([^\s,;]+)", line, re.I):
+            units.add(match[1].strip(PADDING))
     voltages = {unit for unit in units if millivolts(unit)}
     return voltages.pop() if len(voltages) == 1 else ""
-
-
-def _keys_first(lines: list[str], layout: Layout) -> list[str]:
-    """Turn settings such as "µV,Unit" round, where a sheet's two columns were swapped."""
-    if layout.kinds != ["missing", "number"]:
-        return lines
-    rows = [split(line, layout.separator) for line in lines]
-    if not rows or len(rows[-1]) != 2 or not millivolts(rows[-1][0]):
-        return lines
-    return [",".join(reversed(row)) for row in rows]
-
-
-def _apple_watch(
-    lines: list[str], layout: Layout, start: datetime | time | None
-) -> Preamble | None:
-    """Read the export by its shape, whatever the language: it ends with rate, lead and unit."""
-    if len(lines) < 3 or sum(kind != "missing" for kind in layout.kinds) > 2:
-        return None
-    pairs = [re.split(r"[,;\t|]", plain(line).strip(PADDING + ",;|"), maxsplit=1) for line in lines]
-    if any(len(pair) != 2 for pair in pairs[-3:]):
-        return None
-    rate, lead, unit = (pair[1].strip(PADDING) for pair in pairs[-3:])
-    number = re.search(r"(?<![\d.,])\d{3}(?:[.,;\t]\d+)?(?!\d)", rate)
-    if not number or not millivolts(unit) or as_unit(pairs[-1][0]) in SECONDS:
-        return None
-    if not (re.search(r"(?<![A-Z])I$", lead) or any("Watch" in line for line in lines)):
-        return None
-    if kind_of(rate) != "text" or _is_units(split(lines[-1], layout.separator)[:1]):
-        return None
-    if sum(kind != "missing" for kind in layout.kinds) > 1:
-        if names_time(pairs[-2][0]) or is_ecg(lead, "") is False:
-            return None
-        raise BeatclfError(
-            "is an Apple Watch export whose samples were split in two at their decimal commas, "
-            "as a spreadsheet does. Use the file that the Health app wrote."
-        )
-    fs = to_rate(re.sub("[;\t]", ".", number[0])) or None
-    # Other watches have copied the layout, in mV. All of them record lead I.
-    format = "Apple Watch" if millivolts(unit) == 1e-3 else Preamble.format
-    name = lead if standard_name(lead) else "Lead I"
-    # The samples need not be in the first column.
-    width = layout.kinds.index("number") + 1
-    return Preamble(format, [name] * width, [unit] * width, [True] * width, fs, start)
-
-
-def _opensignals(lines: list[str]) -> Preamble:
-    """Read the JSON line, which describes each device whose columns follow, left to right."""
-    names: list[str] = []
-    ecg: list[bool | None] = []
-    try:
-        text = lines[1].strip(PADDING + "#,;")
-        devices = list(json.loads(text.replace('""', '"') if '{""' in text else text).values())
-        devices.sort(key=lambda device: device.get("position", 0))
-        for device in devices:
-            columns, sensors = device["column"], [str(s).upper() for s in device["sensor"]]
-            names += map(str, columns)
-            # The sequence number and the digital ports come before the sensors.
-            ecg += [False] * (len(columns) - len(sensors))
-            ecg += [None if s == "RAW" or "CUSTOM" in s else "ECG" in s for s in sensors]
-        fs = to_rate(str(devices[0]["sampling rate"])) or None
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        raise BeatclfError("its OpenSignals header is damaged. Export the file again.") from None
-    start = start_of(f"{devices[0].get('date')} {devices[0].get('time')}")
-    return Preamble("OpenSignals", names, [], ecg, fs, start)

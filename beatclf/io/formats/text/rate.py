@@ -16,6 +16,10 @@ _RATE = (
 )
 _INTERVAL = r"sampl\w*[\s_-]*(?:interval|period)|^\W*(?:interval|dt)\b|abtastintervall"
 _NOT_THE_RATE = r"filt|notch|mains|pass|cut|band|line freq|power|heart|pulse|\b[hl]pf?\b|\d ?- ?\d"
+_ROUGHLY = (
+    r"[~≈\u223c±] ?\d|\+/-|\b(?:approx|about|around|rough|nominal|target|expected|estimated"
+    r"|requested|desired|circa|ca\b|etwa|environ|aprox)"
+)
 _TIME_UNIT = r" ?([mµμun]?s[a-z]*)\b"
 
 
@@ -26,18 +30,23 @@ def stated_rate(lines: Sequence[str]) -> float | None:
     """
     lines = [re.sub(r"(?<![\d.,])(\d\d?) (?=\d{3}\b)", r"\1", plain(x).lower()) for x in lines]
     for find in (_named_rates, _loose_rates):
-        found = [(rate, line) for line in lines for rate in find(line) if rate >= MIN_RATE_HZ]
-        rates = {rate for rate, line in found if re.search("e[ck]g", line)}
-        if rates := rates or {rate for rate, _ in found}:
+        stated = [(rate, line) for line in lines for rate in find(line) if rate >= MIN_RATE_HZ]
+        rates = {rate for rate, line in stated if re.search("e[ck]g", line)}
+        if rates := rates or {rate for rate, _ in stated}:
             return rates.pop() if len(rates) == 1 else None
     return None
 
 
+def is_approximate(lines: Sequence[str]) -> bool:
+    """Return whether the rate in `lines` is given as a rough figure, such as "~200 Hz"."""
+    return any(re.search(_ROUGHLY, line.lower()) and stated_rate([line]) for line in lines)
+
+
 def _named_rates(line: str) -> list[float]:
     rates = []
-    for found in re.finditer(rf"(?:{_RATE})\D{{0,30}}?{_VALUE} ?(k(?:hz|sps|s/s|\b))?", line):
-        if not re.match(r"\s*(?:m?s\b(?!/)|m?sec|bit)", line[found.end(1) :]):
-            rates.append(to_rate(found[1], kilo=bool(found[2]) or "khz" in found[0]))
+    for match in re.finditer(rf"(?:{_RATE})\D{{0,30}}?{_VALUE} ?(k(?:hz|sps|s/s|\b))?", line):
+        if not re.match(r"\s*(?:m?s\b(?!/)|m?sec|bit)", line[match.end(1) :]):
+            rates.append(to_rate(match[1], kilo=bool(match[2]) or "khz" in match[0]))
     interval = re.search(rf"(?:{_INTERVAL})\D{{0,10}}?{_VALUE}[ |]*{_TIME_UNIT}", line)
     interval = interval or re.search(rf"{_VALUE}{_TIME_UNIT} ?(?:/|per) ?sample", line)
     if interval and not rates:
@@ -48,11 +57,11 @@ def _named_rates(line: str) -> list[float]:
 def _loose_rates(line: str) -> list[float]:
     if re.search(_RATE, line) and len(re.findall(_VALUE, line)) > 1:
         return []
-    found = (
+    stated = (
         [] if re.search(_NOT_THE_RATE, line) else re.findall(rf"{_VALUE} ?(k?)(?:{_HERTZ})", line)
     )
     # Up to 60 Hz it is the mains.
-    return [rate for value, kilo in found if (rate := to_rate(value, kilo=bool(kilo))) > 60]
+    return [rate for value, kilo in stated if (rate := to_rate(value, kilo=bool(kilo))) > 60]
 
 
 def to_rate(text: str, *, kilo: bool = False) -> float:

@@ -1,1 +1,1 @@
-"""WFDB records, read directly: the wfdb package takes over a second to import."""
+"""WFDB records. docs/formats.md says which parts the wfdb package reads, and why not all."""

@@ -1,7 +1,6 @@
 """The WFDB header file."""
 
 import math
-import os
 import re
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from pathlib import Path, PureWindowsPath
 from beatclf.errors import BeatclfError
 from beatclf.io.encoding import decode
 from beatclf.io.limits import MAX_CHANNELS, MAX_HEADER_BYTES, MAX_SEGMENTS, check_limit
+from beatclf.io.source import is_file, locate
 
 # What WFDB divides by where a header says that a signal is not calibrated.
 DEFAULT_GAIN = 200.0
@@ -54,7 +54,7 @@ def header_path(record: Path) -> Path:
     if record.suffix.lower() == ".hea":
         return record
     lower, upper = (record.parent / f"{record.name}{suffix}" for suffix in (".hea", ".HEA"))
-    return upper if not os.path.isfile(lower) and os.path.isfile(upper) else lower  # noqa: PTH113
+    return upper if not is_file(lower) and is_file(upper) else lower
 
 
 def signal_path(header: Path, name: str) -> Path | None:
@@ -65,14 +65,13 @@ def signal_path(header: Path, name: str) -> Path | None:
     """
     bare = PureWindowsPath(name)
     names = (name, bare.name, bare.name.lower(), bare.name.upper(), header.stem + bare.suffix)
-    paths = (header.parent / one for one in names)
-    # Unlike Path.is_file, this raises nothing on a name that is too long.
-    return next((path for path in paths if os.path.isfile(path) and path != header), None)  # noqa: PTH113
+    paths = (header.parent / candidate for candidate in names)
+    return next((path for path in paths if is_file(path) and path != header), None)
 
 
 def read_header(path: Path) -> Header:
-    check_limit("bytes of header", path.stat().st_size, MAX_HEADER_BYTES)
-    lines = [line.strip() for line in decode(path.read_bytes()).splitlines()]
+    text = decode(locate(path).read_bytes(MAX_HEADER_BYTES))
+    lines = [line.strip() for line in text.splitlines()]
     lines = [line for line in lines if line.strip("\x1a\0") and not line.startswith("#")]
     line = lines[0] if lines else ""
     try:

@@ -1,6 +1,5 @@
 """A WFDB record of one segment or of many."""
 
-import os
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -15,17 +14,19 @@ from beatclf.errors import BeatclfError
 from beatclf.io.channels.contents import Channel, Contents, blank, by_blocks, calibrate, scale
 from beatclf.io.formats.wfdb.header import Header, Signal, header_path, read_header, signal_path
 from beatclf.io.formats.wfdb.storage import Digital, SignalFile, open_signal_file
+from beatclf.io.source import Source, is_file, locate_raw
 
 _NULL = "~"
 
 
-def read_wfdb(path: Path) -> Contents:
+def read_wfdb(source: Source) -> Contents:
+    path = source.path
     header = read_header(path)
     if header.segments:
-        return _join_segments(path.absolute().parent, header)
+        return _join_segments(path.parent, header)
     if not header.signals:
         raise BeatclfError("the record has no signals; it may hold annotations only.")
-    return _read_segment(path.absolute(), header)
+    return _read_segment(path, header)
 
 
 def _read_segment(path: Path, header: Header) -> Contents:
@@ -37,8 +38,8 @@ def _read_segment(path: Path, header: Header) -> Contents:
     # For each signal that is stored: its file, and its first column in that file's frames.
     places: dict[int, tuple[SignalFile, int]] = {}
     for name, members in groups.items():
-        if found := signal_path(path, name):
-            file = open_signal_file(found, [signals[index] for index in members])
+        if stored := signal_path(path, name):
+            file = open_signal_file(locate_raw(stored), [signals[index] for index in members])
             columns = accumulate((signals[index].per_frame for index in members), initial=0)
             places |= {i: (file, column) for i, column in zip(members, columns, strict=False)}
 
@@ -51,8 +52,10 @@ def _read_segment(path: Path, header: Header) -> Contents:
             damage = f"its signal file {signal.file} is missing; put it beside the header"
         elif index in places and held < claimed:
             damage = f"{signal.file} is cut short: it holds {held:,} of {claimed:,} frames"
-        elif index in places and not _is_named(places[index][0].path, signal.file):
-            damage = f"{signal.file} is missing, so {places[index][0].path.name} is read for it"
+        elif index in places and not _is_named(places[index][0].source.path, signal.file):
+            damage = (
+                f"{signal.file} is missing, so {places[index][0].source.path.name} is read for it"
+            )
         channels.append(_channel(signal, header.fs, min(held, claimed), damage))
 
     def fill(start: int, indices: Sequence[int], out: FloatArray) -> None:
@@ -67,8 +70,8 @@ def _read_segment(path: Path, header: Header) -> Contents:
             if (file, signal.skew) not in blocks:
                 last = min(-(-stop // signal.per_frame) + signal.skew, header.n_frames or 2**62)
                 blocks[file, signal.skew] = file.frames(first + signal.skew, last)
-            own = blocks[file, signal.skew][:, column : column + signal.per_frame]
-            digital = own.reshape(-1)[skip : skip + len(lead)]
+            frames = blocks[file, signal.skew][:, column : column + signal.per_frame]
+            digital = frames.reshape(-1)[skip : skip + len(lead)]
             step = scale(signal.unit) / signal.gain
             calibrate(digital, signal.baseline, step, file.missing, lead)
 
@@ -95,21 +98,21 @@ def _join_segments(folder: Path, header: Header) -> Contents:
         if name == _NULL or name in parts:
             continue
         path = header_path(folder / name)
-        if not os.path.isfile(path):  # noqa: PTH113 - never raises
+        if not is_file(path):
             lost.append(f"its segment {path.name} is missing; put it beside the header")
             continue
         try:
-            own = read_header(path)
-            if own.segments:
+            inner = read_header(path)
+            if inner.segments:
                 raise BeatclfError("it has segments of its own, which WFDB does not allow.")
-            if own.fs and header.fs and abs(own.fs / header.fs - 1) > 1e-6:
-                raise BeatclfError(f"its rate is {own.fs:g} Hz, not the record's {header.fs:g}.")
-            part = _read_segment(path, own)
+            if inner.fs and header.fs and abs(inner.fs / header.fs - 1) > 1e-6:
+                raise BeatclfError(f"its rate is {inner.fs:g} Hz, not the record's {header.fs:g}.")
+            part = _read_segment(path, inner)
         except BeatclfError as error:
             raise BeatclfError(f"segment {name}: {error}") from None
         seen: Counter[str] = Counter()
         parts[name] = part, {}
-        for index, signal in enumerate(own.signals):
+        for index, signal in enumerate(inner.signals):
             seen[signal.name] += 1
             key = signal.name, seen[signal.name]
             if per_frame.setdefault(key, signal.per_frame) != signal.per_frame:
@@ -135,12 +138,12 @@ def _join_segments(folder: Path, header: Header) -> Contents:
             if offset >= stop:
                 break
             first, last = max(start, offset), min(stop, edges[number + 1] * each)
-            part, own = parts.get(header.segments[number][0], (None, {}))
-            present = {i: own[keys[index]] for i, index in enumerate(indices) if keys[index] in own}
+            part, places = parts.get(header.segments[number][0], (None, {}))
+            present = {i: places[keys[k]] for i, k in enumerate(indices) if keys[k] in places}
             if part and present and first < last:
                 values = part.load(first - offset, last - offset, list(present.values()))
                 out[first - start : last - start, list(present)] = values
         return out
 
-    listed = [replace(one, damage=lost[0]) if lost else one for one in channels.values()]
+    listed = [replace(c, damage=lost[0]) if lost else c for c in channels.values()]
     return Contents("WFDB, multi-segment", listed, load, header.start)

@@ -1,0 +1,1 @@
+"""Resting ECGs in XML: HL7 annotated ECG, GE MUSE and Philips Sierra."""
