@@ -78,7 +78,7 @@ def evaluate(
     from beatclf.io.writers import claim
 
     models = selection.model_files(model or [])
-    own_classes, own_mapping = selection.beat_classes(models)
+    model_classes, model_mapping = selection.beat_classes(models)
     request = Request(
         models=models,
         test=test.lstrip(".") if test else "bcl" if test_dir else None,
@@ -86,12 +86,13 @@ def evaluate(
         answers=answers,
         reference=reference.lstrip("."),
         labels=labels,
-        mapping=mapping or own_mapping,
-        classes=classes or own_classes,
+        mapping=mapping or model_mapping,
+        classes=classes or model_classes,
         start_s=LEARNING_S if learning_period else 0.0,
         detector=detector,
         fs=fs,
         leads=lead,
+        own_classes=selection.record_classes(models),
     )
     run.check(request, score or [])
     cases = selection.find_cases(data, split, request)

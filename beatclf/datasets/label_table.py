@@ -1,7 +1,7 @@
 """Tables that give each record one label, in the style of the CinC 2017 REFERENCE files."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from itertools import dropwhile
 from pathlib import Path
 
@@ -39,17 +39,23 @@ def find_table(folder: Path) -> Path | None:
 
 
 def read_table(
-    table: Path, *, own_classes: bool = False, records: Container[str] = ()
+    table: Path,
+    *,
+    own_classes: bool = False,
+    classes: Sequence[str] = (),
+    records: Container[str] = (),
 ) -> dict[str, str]:
     """Return the label of each record that a table names.
 
     The labels are those of CODES. With `own_classes`, a table that has others keeps its own words.
-    The names of the `records` at hand help to tell a first row from a heading.
+    Any known `classes` are such words. The names of the `records` at hand help to tell a first
+    row from a heading.
     """
     rows = _rows(table, records)
-    if own_classes and any(label.lower() not in _SPELLINGS for _, _, label in rows):
+    words = [*classes, *(label for _, _, label in rows)]
+    if classes or (own_classes and any(word.lower() not in _SPELLINGS for word in words)):
         # The first spelling of a class stands for the others.
-        spellings = {label.lower(): label for _, _, label in reversed(rows) if label}
+        spellings = {word.lower(): word for word in reversed(words) if word}
         needed = "its label"
     else:
         spellings, needed = _SPELLINGS, f"one of {', '.join([*CODES, *CODES.values()])}"
@@ -102,7 +108,9 @@ def _column(cells: list[str], headings: tuple[str, ...]) -> int | None:
     return next((names.index(heading) for heading in headings if heading in names), None)
 
 
-def read_labels(table: Path, folder: Path, *, own_classes: bool = False) -> dict[Path, str]:
+def read_labels(
+    table: Path, folder: Path, *, own_classes: bool = False, classes: Sequence[str] = ()
+) -> dict[Path, str]:
     """Return the label of each recording under `folder` that `table` names.
 
     A name is a path from `folder`, or a file's name if only one has it. The extension is optional.
@@ -114,7 +122,7 @@ def read_labels(table: Path, folder: Path, *, own_classes: bool = False) -> dict
             for path in {file, file.with_suffix("")}:
                 by_path.setdefault(path.relative_to(folder).as_posix(), []).append(file)
                 by_name.setdefault(path.name, []).append(file)
-    labels = read_table(table, own_classes=own_classes, records=by_name)
+    labels = read_table(table, own_classes=own_classes, classes=classes, records=by_name)
     labelled, absent = {}, []
     for name, label in labels.items():
         files = by_path.get(name) or by_name.get(name.rpartition("/")[2], [])

@@ -5,20 +5,25 @@ or the NAME.json of results that have been reviewed, with NAME.edits.csv beside 
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from beatclf.cohort.outputs import read_summary
+from beatclf.cohort.outputs import EDITS_SUFFIX, read_summary, source_of
 from beatclf.datasets.databases import DATABASES, beside, parse_split
 from beatclf.datasets.sources import recordings
 from beatclf.errors import BeatclfError
-from beatclf.io import read, record_files
+from beatclf.io import as_recording, read, record_files
 from beatclf.io.annotations import Annotations, read_annotations
 from beatclf.io.channels.selection import Lead
 from beatclf.io.discovery import record_file
+from beatclf.io.origin import sha256
 from beatclf.recording import Recording
 
-_EDITS = "edits.csv"
+if TYPE_CHECKING:
+    from beatclf.result import Analysis
+
+_EDITS = EDITS_SUFFIX.lstrip(".")
 
 
 def find_annotated(sources: Iterable[str | Path], annotator: str = "atr") -> list[Path]:
@@ -63,44 +68,59 @@ def has_reference(file: Path, annotator: str = "atr") -> bool:
 
 def recording_file(file: Path) -> Path:
     """Return the file that holds a record's signal, which also tells whose record it is."""
-    return Path(_summary(file)["run"]["source"]) if is_reviewed(file) else record_file(file)
+    if not is_reviewed(file):
+        return record_file(file)
+    source = source_of(read_summary(file) or {})
+    if source and source.exists():
+        return source
+    with suppress(BeatclfError):
+        # It may have been moved along with its results.
+        if origin := _load(file).recording.origin:
+            return origin.path
+    return file
 
 
 def reference_files(file: Path, annotator: str = "atr") -> list[Path]:
     """Return every file that a record's signal and reference are read from."""
-    sidecars = ("json", "bcl", _EDITS) if is_reviewed(file) else (annotator,)
+    sidecars = ("json", "beats.csv", "episodes.csv", _EDITS) if is_reviewed(file) else (annotator,)
     return [*record_files(recording_file(file)), *(_sidecar(file, name) for name in sidecars)]
 
 
 def read_annotated(
     file: Path, annotator: str = "atr", *, fs: float | None = None, lead: Lead = None
 ) -> tuple[Recording, Annotations]:
-    """Return a record's recording, and its reference annotations at the recording's rate."""
-    recording = read_recording(file, fs=fs, lead=lead)
-    return recording, read_reference(file, annotator, fs=recording.fs).at_rate(recording.fs)
+    """Return a record's recording, and its reference annotations at the recording's rate.
+
+    A reviewed record has the rate and leads that were reviewed, and only the part that was.
+    """
+    if is_reviewed(file):
+        reviewed = read_reviewed(file).rebased()
+        return as_recording(reviewed.recording, lead=lead), annotations_of(reviewed)
+    recording = read(file, fs=fs, lead=lead)
+    return recording, read_annotations(file, annotator, fs=recording.fs).at_rate(recording.fs)
 
 
-def read_recording(file: Path, *, fs: float | None = None, lead: Lead = None) -> Recording:
-    """Open a record's signal. A reviewed one has the rate and the leads that were reviewed."""
-    if not is_reviewed(file):
-        return read(file, fs=fs, lead=lead)
-    source, record = recording_file(file), _summary(file)["record"]
-    if not source.exists():
-        raise BeatclfError(f"{file}: its recording is no longer at {source}. Put it back there.")
-    return read(source, fs=record["fs"], lead=lead or record["leads"])
+def read_reviewed(file: Path) -> "Analysis":
+    """Return the corrected results in a NAME.json, unless they lack some of their edits."""
+    result, edits = _load(file), _sidecar(file, _EDITS)
+    if result.run.get("edits_sha256") != sha256(edits):
+        raise BeatclfError(
+            f"{file}: does not include the latest {edits.name}. "
+            f"Run `beatclf analyze` on its recording again, with -o {file.parent}."
+        )
+    return result
 
 
-def read_reference(file: Path, annotator: str = "atr", *, fs: float | None = None) -> Annotations:
-    """Return a record's reference annotations. `fs` is for a record that states no rate."""
-    if not is_reviewed(file):
-        return read_annotations(file, annotator, fs=fs)
-    if _sidecar(file, _EDITS).stat().st_mtime > file.stat().st_mtime:
-        raise BeatclfError(f"{file}: is older than its edits. Run `beatclf analyze` again.")
-    return read_annotations(file.with_suffix(""), "bcl")
+def annotations_of(result: "Analysis") -> Annotations:
+    from beatclf.rhythm.annotations import to_annotations
+
+    return to_annotations(result.recording, result.beats, result.episodes)
 
 
-def _summary(file: Path) -> dict[str, Any]:
-    return read_summary(file) or {}
+def _load(file: Path) -> "Analysis":
+    from beatclf.cohort.saving import load
+
+    return load(file)
 
 
 def _sidecar(file: Path, extension: str) -> Path:

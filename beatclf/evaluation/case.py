@@ -2,26 +2,28 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from beatclf.datasets.databases import record_id
 from beatclf.datasets.references import (
+    annotations_of,
     has_reference,
-    read_recording,
-    read_reference,
+    is_reviewed,
+    read_reviewed,
     recording_file,
 )
 from beatclf.errors import BeatclfError
+from beatclf.io import as_recording
 from beatclf.io.annotations import Annotations, read_annotations
 from beatclf.io.formats.wfdb.header import read_header
 from beatclf.labels import DEFAULT_MAPPING
 from beatclf.recording import Recording
 
 if TYPE_CHECKING:
-    from beatclf.analysis import Analysis
+    from beatclf.result import Analysis
 
 # The kinds of model that `analyze` takes.
 ANALYSIS_MODELS = ("beat", "af", "vf", "record", "twelve-lead")
@@ -33,6 +35,7 @@ class Request:
 
     `models` gives the file of each kind of model that is not the shipped one. With `test`, the
     extension of annotation files, or with `answers`, a table of record labels, no model runs.
+    `own_classes` are the record labels in use, if they are not those of CinC 2017.
     """
 
     models: Mapping[str, Path] = field(default_factory=dict)
@@ -47,7 +50,7 @@ class Request:
     detector: str = "default"
     fs: float | None = None
     leads: Sequence[str] | None = None
-    own_classes: bool = False
+    own_classes: Sequence[str] = ()
 
     @property
     def runs_models(self) -> bool:
@@ -91,12 +94,21 @@ class Case:
         return self.request.answers is None and has_reference(self.file, self.request.reference)
 
     @cached_property
+    def reviewed(self) -> "Analysis | None":
+        """The corrected results, if those are the reference. Only their part is scored."""
+        return read_reviewed(self.file) if is_reviewed(self.file) else None
+
+    @cached_property
     def recording(self) -> Recording:
-        return read_recording(self.file, fs=self.request.fs, lead=self.request.leads)
+        if self.reviewed:
+            return as_recording(self.reviewed.rebased().recording, lead=self.request.leads)
+        return as_recording(self.file, fs=self.request.fs, lead=self.request.leads)
 
     @cached_property
     def reference(self) -> Annotations:
-        return read_reference(self.file, self.request.reference, fs=self.request.fs)
+        if self.reviewed:
+            return annotations_of(self.reviewed.rebased())
+        return read_annotations(self.file, self.request.reference, fs=self.request.fs)
 
     @cached_property
     def analysis(self) -> "Analysis":
@@ -112,13 +124,14 @@ class Case:
         request = self.request
         fs = self.reference.fs if self.is_annotated else self.recording.fs
         if request.test is None:
-            from beatclf.rhythm.annotations import to_annotations
-
             result = self.analysis
             beats = result.beats.assign(label=result.beats[request.label_column])
-            return to_annotations(result.recording, beats, result.episodes).at_rate(fs)
-        file = self.test_file.with_suffix("") if self.file.suffix == ".json" else self.test_file
-        return read_annotations(file, request.test, fs=fs).at_rate(fs)
+            return annotations_of(replace(result, beats=beats)).at_rate(fs)
+        if not self.reviewed:
+            return read_annotations(self.test_file, request.test, fs=fs).at_rate(fs)
+        marks = read_annotations(self.test_file.with_suffix(""), request.test, fs=fs).at_rate(fs)
+        marks = replace(marks, sample=marks.sample - round(self.reviewed.start_s * fs))
+        return marks.where(marks.sample < self.end)
 
     @cached_property
     def database(self) -> str:

@@ -31,9 +31,9 @@ class ChallengeScores:
         labels, name = list(self.own_classes or CODES.values()), str if self.own_classes else _name
         pairs = Counter(zip(map(name, self.reference), map(name, self.test), strict=True))
         counts = [[pairs[row, column] for column in labels] for row in labels]
-        classes = {}
+        sizes, classes = Counter(map(name, self.reference)), {}
         for i, label in enumerate(labels):
-            tp, actual, predicted = counts[i][i], sum(counts[i]), sum(row[i] for row in counts)
+            tp, actual, predicted = counts[i][i], sizes[label], sum(row[i] for row in counts)
             classes[label] = {"records": actual, **rates(tp, actual - tp, predicted - tp)}
         return {
             "title": self.title,

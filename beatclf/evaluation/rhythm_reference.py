@@ -66,6 +66,13 @@ class RhythmReference:
         return cls(duration_s, present, dict.fromkeys(present, NONE), set(present))
 
     @classmethod
+    def of_review(cls, findings: Spans, duration_s: float) -> "RhythmReference":
+        """Return the reference that a reviewer's corrected `findings` are."""
+        excused = dict.fromkeys(findings, NONE) | {"flutter": findings["af"]}
+        excused["vf"] = excused["vt"] = union(findings["vf"], findings["vt"])
+        return cls(duration_s, findings, excused, set(findings))
+
+    @classmethod
     def of_annotations(
         cls, annotations: Annotations, duration_s: float, *, database: str = ""
     ) -> "RhythmReference":

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from beatclf import __version__
+from beatclf.datasets.references import is_reviewed
 from beatclf.detection import DETECTORS
 from beatclf.errors import BeatclfError, UsageError, check_choice, warn
 from beatclf.evaluation.attempts import attempt_each
@@ -58,12 +59,18 @@ class Evaluation:
     request: Request
     sections: dict[str, Section]
     failed: dict[str, str]
+    reviewed: list[str]
 
     def text(self, *, per_record: bool = False) -> str:
         parts = [
             f"{section.caveat}\n{section.scores.text(per_record=per_record)}".lstrip()
             for section in self.sections.values()
         ]
+        if self.reviewed:
+            parts.append(
+                f"Reviewed results are the reference for: {_some(self.reviewed)}. "
+                "Errors that the reviewer left count as right."
+            )
         if self.failed:
             parts.append(f"INCOMPLETE: failed, and so in no score: {_some(list(self.failed))}.")
         return "\n\n\n".join(parts)
@@ -78,6 +85,7 @@ class Evaluation:
             "reference": request.reference,
             "mapping": request.beat_mapping,
             "start_s": request.start_s,
+            "reviewed": self.reviewed,
             "failed": self.failed,
             "scores": {
                 name: {
@@ -172,7 +180,8 @@ def evaluate(
             "THESE SCORES FLATTER: a model was trained on patients that are being scored. "
             "Leave them out with --unseen, or score another database."
         )
-    return Evaluation(request, sections, failed)
+    reviewed = [case.name for case in cases if is_reviewed(case.file) and case.name not in failed]
+    return Evaluation(request, sections, failed, reviewed)
 
 
 def _choose(request: Request, cases: Sequence[Case], asked: Collection[str]) -> list[str]:

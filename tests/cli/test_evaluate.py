@@ -162,3 +162,11 @@ def test_a_file_of_the_users_is_not_replaced_but_earlier_scores_are(cli, data, t
     assert (refused.status, refused.out, (tmp_path / name).read_text()) == (2, "", "mine")
     (tmp_path / name).unlink()
     assert cli(*arguments).status == cli(*arguments).status == 0
+
+
+def test_answers_may_be_of_the_users_own_classes(evaluate, data, tmp_path):
+    (data / "labels.csv").write_text("Record;Age;Class\na;50;A\nb.v2;60;B\n", encoding="utf-16")
+    (tmp_path / "answers.csv").write_text("a,a\nb.v2,A\n")
+    scores = evaluate(data, "--answers", tmp_path / "answers.csv").saved["scores"]["records"]
+    assert scores["confusion"]["reference"] == ["A", "B"]
+    assert scores["score"] == pytest.approx(1 / 3)

@@ -58,11 +58,16 @@ def pool_episodes(
 def has_findings(case: Case) -> bool:
     if case.is_annotated:
         return True
-    return case.request.answers is None and strip_rhythms(case.file, case.label) is not None
+    if case.request.answers or case.request.own_classes:
+        return False
+    return strip_rhythms(case.file, case.label) is not None
 
 
 def count_findings(case: Case) -> tuple[str, FindingCounts]:
-    if case.is_annotated:
+    if case.reviewed:
+        duration_s, episodes = case.recording.duration, case.reviewed.rebased().episodes
+        truth = RhythmReference.of_review(episode_spans(episodes), duration_s)
+    elif case.is_annotated:
         duration_s = case.end / case.reference.fs
         truth = RhythmReference.of_annotations(case.reference, duration_s, database=case.database)
     else:

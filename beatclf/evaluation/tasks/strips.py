@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from beatclf.datasets.diagnoses import diagnosis
+from beatclf.datasets.label_table import CODES
 from beatclf.errors import BeatclfError
 from beatclf.evaluation.case import Case, Request
 from beatclf.evaluation.challenge import ChallengeScores
 from beatclf.evaluation.diagnoses import DiagnosisScores
-from beatclf.evaluation.scores import Scores
+from beatclf.evaluation.scores import Scores, unzip
 
 
 def has_label(case: Case) -> bool:
@@ -16,6 +17,9 @@ def has_label(case: Case) -> bool:
 
 
 def count_label(case: Case) -> tuple[str | None, str]:
+    if case.request.runs_models and case.request.own_classes:
+        # A record that is too long for the model, or has too few beats, gets no class.
+        return case.label, (case.analysis.summary["record_class"] or {}).get("class", "")
     if case.request.runs_models:
         return case.label, case.analysis.label
     if case.answer is None:
@@ -24,7 +28,11 @@ def count_label(case: Case) -> tuple[str | None, str]:
 
 
 def pool_labels(request: Request, pairs: Mapping[str, tuple[str, str]]) -> ChallengeScores:
-    return ChallengeScores([pair[0] for pair in pairs.values()], [p[1] for p in pairs.values()])
+    reference, test = (list(side.values()) for side in unzip(pairs))
+    classes = sorted({*reference, *test} - {""})
+    if request.own_classes or not set(classes) <= set(CODES.values()):
+        return ChallengeScores(reference, test, "Record labels", classes)
+    return ChallengeScores(reference, test)
 
 
 def has_waves(case: Case) -> bool:
