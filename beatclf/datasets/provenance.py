@@ -18,8 +18,8 @@ _PIECE_BYTES = 2**18
 
 def provenance(records: Iterable[Path]) -> dict[str, list[str]]:
     """Return the manifest's KEYS for recordings given as files or as bare WFDB records."""
-    marks = [identity(record) for record in records]
-    return {key: sorted({one[i] for one in marks} - {""}) for i, key in enumerate(KEYS)}
+    identities = [identity(record) for record in records]
+    return {key: sorted({parts[i] for parts in identities} - {""}) for i, key in enumerate(KEYS)}
 
 
 def recipe_of(settings: Any) -> dict[str, Any]:

@@ -7,13 +7,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from beatclf.datasets.databases import record_id
+from beatclf.datasets.provenance import id_of
 from beatclf.datasets.references import (
     annotations_of,
     has_reference,
     is_reviewed,
     read_reviewed,
-    recording_file,
 )
 from beatclf.errors import BeatclfError
 from beatclf.io import as_recording
@@ -136,7 +135,7 @@ class Case:
     @cached_property
     def database(self) -> str:
         """The public database that the record is from, or else its folder's name."""
-        return record_id(recording_file(self.file).with_suffix("")).partition("/")[0]
+        return id_of(self.file).partition("/")[0]
 
     @cached_property
     def end(self) -> int:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from beatclf.cohort.outputs import read_summary
 from beatclf.datasets.provenance import identity, learned_from
-from beatclf.datasets.references import recording_file
 from beatclf.errors import BeatclfError, warn
 from beatclf.evaluation.case import Case
 from beatclf.models.file import ModelFile, shipped
@@ -27,7 +26,7 @@ def seen_by(cases: Iterable[Case], kinds: Collection[str]) -> dict[str, set[str]
         given = request.models.values() if request.runs_models else _named_in_summary(case)
         learned = dict(map(training, given))
         learned |= dict(training(shipped(kind)) for kind in kinds if kind not in learned)
-        marks = identity(recording_file(case.file))
+        marks = identity(case.file)
         for kind in kinds:
             if learned.get(kind, set()).intersection(marks):
                 seen[kind].add(case.name)

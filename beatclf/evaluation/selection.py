@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from beatclf.datasets.databases import SPLITS, patient
+from beatclf.datasets.databases import SPLITS
 from beatclf.datasets.label_table import CODES, find_table, read_labels, read_table
-from beatclf.datasets.references import find_all, recording_file
+from beatclf.datasets.patients import patients
+from beatclf.datasets.references import find_all
 from beatclf.errors import BeatclfError, UsageError, check_choice
 from beatclf.evaluation.case import Case, Request
 from beatclf.labels import DEFAULT_MAPPING
@@ -31,6 +32,7 @@ def find_cases(sources: Sequence[str], split: str | None, request: Request) -> l
     if request.own_classes or not set(used) <= set(CODES.values()):
         request = replace(request, own_classes=used)
     answers = _by_name(request.answers, files, request.own_classes) if request.answers else {}
+    patient_of = patients(files)
     return [
         Case(
             request,
@@ -38,7 +40,7 @@ def find_cases(sources: Sequence[str], split: str | None, request: Request) -> l
             file,
             labels[file],
             answers.get(file),
-            patient(recording_file(file).with_suffix("")),
+            patient_of[file],
         )
         for file in files
     ]
