@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from beatclf.cli.terminal import print_result
+
 
 def export(
     model: Annotated[
@@ -22,4 +24,4 @@ def export(
     named = not model.is_file() and str(model) == model.name and shipped(model.name).is_file()
     output = output or model.parent / f"{model.stem}.onnx"
     onnx.export(shipped(model.name) if named else model, output)
-    print(f"Saved {output}")
+    print_result(f"Saved {output}")

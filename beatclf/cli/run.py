@@ -6,10 +6,24 @@ from typing import Annotated
 import typer
 
 from beatclf.cli.options import Jobs
+from beatclf.cli.terminal import print_result
+
+
+def _list_recipes(asked: bool) -> None:
+    if asked:
+        from beatclf.training.catalogue import installed_recipes, summary
+
+        recipes = installed_recipes()
+        width = max(map(len, recipes), default=0)
+        for name, path in recipes.items():
+            print_result(f"{name:{width}}  {summary(path)}")
+        raise typer.Exit
 
 
 def run(
-    recipe: Annotated[Path, typer.Argument(help="A TOML recipe, such as those in pipelines/.")],
+    recipe: Annotated[
+        Path, typer.Argument(help="The name of an installed recipe, or a TOML file.")
+    ],
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="The model file. Default: runs/RECIPE.model"),
@@ -25,10 +39,17 @@ def run(
         str | None,
         typer.Option(metavar="ADDRESS", help="Run the recipe's search on this Dask cluster."),
     ] = None,
+    list_recipes: Annotated[
+        bool,
+        typer.Option(
+            "--list", callback=_list_recipes, is_eager=True, help="List the installed recipes."
+        ),
+    ] = False,
 ) -> None:
     """Train and score what a recipe describes. Scores and plots go beside the model."""
     from beatclf.training.recipes import run_recipe
 
     output = output or Path("runs") / f"{recipe.stem}.model"
-    print(run_recipe(recipe, output, jobs=jobs, changes=changes or (), scheduler=scheduler))
-    print(f"Saved {output}")
+    scores = run_recipe(recipe, output, jobs=jobs, changes=changes or (), scheduler=scheduler)
+    for line in [*scores.split("\n"), "", f"Saved {output}"]:
+        print_result(line)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from beatclf.cli.options import Fs, Jobs, Leads, Mapping, Reference
+from beatclf.cli.terminal import print_result
 from beatclf.errors import UsageError
 from beatclf.labels import DEFAULT_MAPPING
 
@@ -20,7 +21,7 @@ def train(
     context: typer.Context,
     data: Annotated[
         list[str] | None,
-        typer.Argument(help="Databases, or folders of annotated WFDB records. Default: mitdb."),
+        typer.Argument(help="Folders, or names such as mitdb/208 and mitdb:DS1. Default: mitdb."),
     ] = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="The model file.")] = Path(
         "runs/beat.model"
@@ -39,8 +40,8 @@ def train(
         list[str] | None, typer.Option(help="A database or folder to train on but not to score.")
     ] = None,
     features: Annotated[
-        str, typer.Option(help="Feature families, with commas between.")
-    ] = "rr,hos,shape,family,p-wave,run",
+        str | None, typer.Option(help="Feature families, such as rr,shape,p-wave.")
+    ] = None,
     estimator: Annotated[
         str, typer.Option(help="lightgbm, random-forest, bagged-trees, sequence, ...")
     ] = "lightgbm",
@@ -51,7 +52,7 @@ def train(
     lead: Leads = None,
     labels: Annotated[
         Path | None,
-        typer.Option(help="A table of records and their labels: train the record model instead."),
+        typer.Option(help="A table of records and their classes: train a record model instead."),
     ] = None,
     fs: Fs = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same model.")] = 0,
@@ -64,6 +65,7 @@ def train(
         _refuse(context, ["fs"], "a WFDB header states the rate")
         from beatclf.training.beat import task
 
+        families = task.Settings.features if features is None else features.split(",")
         settings = task.Settings(
             data=tuple(data or ["mitdb"]),
             also=tuple(also or ()),
@@ -73,21 +75,22 @@ def train(
             folds=folds,
             classes=classes,
             mapping=mapping,
-            features=tuple(name.strip() for name in features.split(",") if name.strip()),
+            features=tuple(name.strip() for name in families if name.strip()),
             estimator=estimator,
             balance=balance,
             seed=seed,
         )
-        print(driver.train(task.BeatTask(settings, jobs=jobs), output))
+        scores = driver.train(task.BeatTask(settings, jobs=jobs), output)
     else:
         _refuse(context, _BEATS_ONLY, "--labels trains the record model; a recipe sets its options")
         if data is None or len(data) != 1:
             raise UsageError("with --labels, give the one folder that holds the records.")
         from beatclf.training.record import task as record
 
-        wanted = record.Settings(data=data[0], labels=labels, folds=folds, seed=seed, fs=fs)
-        print(driver.train(record.RecordTask(wanted, jobs=jobs), output))
-    print(f"\nSaved {output}")
+        recipe = record.Settings(data=data[0], labels=labels, folds=folds, seed=seed, fs=fs)
+        scores = driver.train(record.RecordTask(recipe, jobs=jobs), output, inputs=[labels])
+    for line in [*scores.split("\n"), "", f"Saved {output}"]:
+        print_result(line)
 
 
 def _refuse(context: typer.Context, names: Collection[str], reason: str) -> None:

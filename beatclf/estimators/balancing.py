@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, StrArray
+from beatclf.estimators.portable import scaling_of, standardise
 
 # The rows, their class numbers, and their weights if they differ.
 Balanced = tuple[FloatArray, IntArray, FloatArray | None]
@@ -34,13 +35,11 @@ def _smote(rows: FloatArray, classes: IntArray, seed: int) -> Balanced:
     """Grow every class to a quarter of the largest."""
     from imblearn.over_sampling import SMOTE
 
-    from beatclf.estimators.portable import scaling_of, standardise
-
     counts = np.bincount(classes)
     goal = int(counts.max()) // 4
-    wanted = {number: goal for number, count in enumerate(counts) if _NEIGHBOURS < count < goal}
-    if wanted:
-        smote = SMOTE(sampling_strategy=wanted, k_neighbors=_NEIGHBOURS, random_state=seed)
+    sizes = {number: goal for number, count in enumerate(counts) if _NEIGHBOURS < count < goal}
+    if sizes:
+        smote = SMOTE(sampling_strategy=sizes, k_neighbors=_NEIGHBOURS, random_state=seed)
         # Neighbours mean something only among known values on one scale.
         scaling = scaling_of(rows)
         grown, classes = smote.fit_resample(standardise(rows, scaling), classes)

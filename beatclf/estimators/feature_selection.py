@@ -7,26 +7,26 @@ import numpy as np
 from beatclf._utils.arrays import BoolArray, FloatArray, IntArray
 from beatclf.errors import choose
 
-MOST_CORRELATION = 0.75
+MAX_CORRELATION = 0.75
 
 
 def by_forest(features: FloatArray, labels: BoolArray, keep: int, seed: int) -> IntArray:
     """Keep the features that matter most to a random forest."""
     from sklearn.ensemble import RandomForestClassifier
 
-    share = 0.5 if len(labels) >= 40 else None  # half of a few rows is too few for a tree
+    fraction = 0.5 if len(labels) >= 40 else None  # half of a few rows is too few for a tree
     forest = RandomForestClassifier(
-        40, min_samples_leaf=3, max_samples=share, class_weight="balanced", random_state=seed
+        40, min_samples_leaf=3, max_samples=fraction, class_weight="balanced", random_state=seed
     )
     return np.argsort(-forest.fit(features, labels).feature_importances_, kind="stable")[:keep]
 
 
 def by_correlation(features: FloatArray, labels: BoolArray, keep: int, seed: int) -> IntArray:
-    """Drop each feature that correlates above MOST_CORRELATION with one kept before it."""
-    alike = _correlations(features) > MOST_CORRELATION
+    """Drop each feature that correlates above MAX_CORRELATION with one kept before it."""
+    correlated = _correlations(features) > MAX_CORRELATION
     kept: list[int] = []
     for column in range(features.shape[1]):
-        if not alike[column, kept].any():
+        if not correlated[column, kept].any():
             kept.append(column)
     return np.array(kept)
 

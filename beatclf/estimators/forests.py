@@ -29,7 +29,7 @@ class Forest:
         )
         self.nan_left, self.softmax = np.array(arrays["nan_left"], bool), bool(arrays["softmax"][0])
         n = len(self.feature)
-        shapes = [one.shape for one in (self.feature, self.threshold, self.nan_left)]
+        shapes = [array.shape for array in (self.feature, self.threshold, self.nan_left)]
         if (
             shapes != [(n,)] * 3
             or (self.children.shape, self.value.shape) != ((n, 2), (n, n_classes))
@@ -57,10 +57,10 @@ def softmax(logits: FloatArray) -> FloatArray:
 
 
 def from_forest(forest: Any) -> Arrays:
-    """Convert scikit-learn's random forest, which averages the class shares of its leaves."""
-    trees = [one.tree_ for one in forest.estimators_]
-    shares = (tree.value[:, 0] / tree.value[:, 0].sum(axis=1, keepdims=True) for tree in trees)
-    return _join([_tree(t, v / len(trees)) for t, v in zip(trees, shares, strict=True)], False)
+    """Convert scikit-learn's random forest, which averages the class fractions of its leaves."""
+    trees = [member.tree_ for member in forest.estimators_]
+    fractions = (tree.value[:, 0] / tree.value[:, 0].sum(axis=1, keepdims=True) for tree in trees)
+    return _join([_tree(t, v / len(trees)) for t, v in zip(trees, fractions, strict=True)], False)
 
 
 def from_adaboost(boosted: Any) -> Arrays:
@@ -69,8 +69,8 @@ def from_adaboost(boosted: Any) -> Arrays:
     votes = np.where(np.eye(others + 1, dtype=bool), 1, -1 / others) / others
     weights = boosted.estimator_weights_ / boosted.estimator_weights_.sum()
     trees = [
-        _tree(one.tree_, weight * votes[one.tree_.value[:, 0].argmax(axis=1)])
-        for one, weight in zip(boosted.estimators_, weights, strict=False)
+        _tree(member.tree_, weight * votes[member.tree_.value[:, 0].argmax(axis=1)])
+        for member, weight in zip(boosted.estimators_, weights, strict=False)
     ]
     return _join(trees, True)
 

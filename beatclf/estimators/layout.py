@@ -25,7 +25,7 @@ def series(names: Sequence[str]) -> IntArray:
 
 def image_or_series(names: Sequence[str]) -> IntArray:
     """Return the columns of the pixels as (channels, height, width), or else of the samples."""
-    pixels = {i: found[1] for i, name in enumerate(names) if (found := _PIXEL.fullmatch(name))}
+    pixels = {i: pixel[1] for i, name in enumerate(names) if (pixel := _PIXEL.fullmatch(name))}
     if not pixels:
         return series(names)
     channels = len(set(pixels.values()))

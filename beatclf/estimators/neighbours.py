@@ -14,7 +14,7 @@ _AT_ONCE = 64
 
 
 @dataclass(frozen=True)
-class Warping:
+class DtwOptions:
     """The options of the knn-dtw estimator.
 
     It keeps at most `references` training rows, and their first `length` samples. A sample may
@@ -72,8 +72,8 @@ def warped_distances(queries: FloatArray, references: FloatArray, reach: int) ->
     here = np.empty((length + 1, _AT_ONCE), np.float32)
     for first in range(0, count, _AT_ONCE):
         n = min(_AT_ONCE, count - first)
-        some = np.zeros((length, _AT_ONCE), np.float32)
-        some[:, :n] = references[:, first : first + n]
+        batch = np.zeros((length, _AT_ONCE), np.float32)
+        batch[:, :n] = references[:, first : first + n]
         for q in range(len(queries)):
             above[:], here[:] = np.inf, np.inf
             above[0] = 0
@@ -81,7 +81,7 @@ def warped_distances(queries: FloatArray, references: FloatArray, reach: int) ->
                 start, x = max(i - reach, 0), queries[q, i]
                 here[start] = np.inf
                 for j in range(start, min(i + reach + 1, length)):
-                    other, corner, up = some[j], above[j], above[j + 1]
+                    other, corner, up = batch[j], above[j], above[j + 1]
                     left, cell = here[j], here[j + 1]
                     for k in range(len(cell)):
                         best = corner[k] if corner[k] < up[k] else up[k]

@@ -11,7 +11,7 @@ from beatclf._utils.arrays import BoolArray, IntArray
 from beatclf.errors import BeatclfError
 from beatclf.estimators import layout
 
-HELD_SHARE = 0.2
+VALIDATION_FRACTION = 0.2
 
 
 @dataclass(frozen=True)
@@ -47,19 +47,19 @@ class Design:
 def hold_out(classes: IntArray, patients: NDArray[Any], seed: int) -> BoolArray:
     """Return the rows of random patients who together have at most a fifth of any class.
 
-    Where each patient has more than that, take the one whose largest share is least.
+    Where each patient has more than that, take the one whose largest fraction is least.
     """
-    names, owner = np.unique(patients, return_inverse=True)
+    names, patient_of = np.unique(patients, return_inverse=True)
     if len(names) < 2:
         raise BeatclfError(
             "a network stops early on patients held out of the training side, which has only one. "
             "Add records, or choose another estimator."
         )
-    shares = np.zeros((len(names), classes.max() + 1))
-    np.add.at(shares, (owner, classes), 1 / np.bincount(classes)[classes])
-    held, total = [], np.zeros(shares.shape[1])
+    fractions = np.zeros((len(names), classes.max() + 1))
+    np.add.at(fractions, (patient_of, classes), 1 / np.bincount(classes)[classes])
+    held, total = [], np.zeros(fractions.shape[1])
     for patient in np.random.default_rng(seed).permutation(len(names)):
-        if (total + shares[patient]).max() <= HELD_SHARE + 1e-9:
+        if (total + fractions[patient]).max() <= VALIDATION_FRACTION + 1e-9:
             held.append(patient)
-            total += shares[patient]
-    return np.isin(owner, held or shares.max(axis=1).argmin())
+            total += fractions[patient]
+    return np.isin(patient_of, held or fractions.max(axis=1).argmin())

@@ -11,15 +11,16 @@ from torch import nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from beatclf._utils.arrays import FloatArray, IntArray
+from beatclf._utils.progress import track
 from beatclf.estimators.balancing import Balanced
 from beatclf.estimators.forests import Arrays
 from beatclf.estimators.network_design import Design
 
-_MOST_CHECKED = 20_000
+_MAX_VALIDATION_ROWS = 20_000
 
 
 class Chain(nn.Module):
-    """The twin of `networks.Network`, with batch normalisation and dropout for training."""
+    """The PyTorch form of `networks.Network`, with batch normalisation and dropout for training."""
 
     def __init__(self, design: Design, shaped: IntArray, n_features: int, n_classes: int) -> None:
         super().__init__()
@@ -65,8 +66,8 @@ class Chain(nn.Module):
             for name, tensor in layer.named_parameters()
         }
         for i, (inward, hidden, *biases) in enumerate(self.lstm.all_weights if self.lstm else ()):
-            own = {"input": inward, "hidden": hidden, "bias": biases[0] + biases[1]}
-            tensors |= {f"lstm{i}.{name}": tensor for name, tensor in own.items()}
+            layer = {"input": inward, "hidden": hidden, "bias": biases[0] + biases[1]}
+            tensors |= {f"lstm{i}.{name}": tensor for name, tensor in layer.items()}
         return {name: tensor.detach().numpy() for name, tensor in tensors.items()} | {
             "shaped": self.shaped,
             "plain": self.plain,
@@ -75,55 +76,57 @@ class Chain(nn.Module):
         }
 
 
-def fit_network(
+def train_network(
     design: Design,
     shaped: IntArray,
-    taught: Balanced,
-    held: tuple[FloatArray, IntArray],
+    training: Balanced,
+    validation: tuple[FloatArray, IntArray],
     n_classes: int,
 ) -> Arrays:
-    """Return the weights of the epoch with the best macro F1 on the `held` rows and classes."""
-    rows, classes, weights = taught
+    """Return the weights of the epoch with the best macro F1 on the `validation` rows."""
+    rows, classes, weights = training
     targets = torch.from_numpy(classes.astype(np.int64))
-    emphasis = torch.ones(len(rows)) if weights is None else torch.from_numpy(weights).float()
+    loss_weights = torch.ones(len(rows)) if weights is None else torch.from_numpy(weights).float()
     rng = np.random.default_rng(design.seed)
-    checked = rng.permutation(len(held[0]))[:_MOST_CHECKED]
+    drawn = rng.permutation(len(validation[0]))[:_MAX_VALIDATION_ROWS]
     n_batches = math.ceil(len(rows) / design.batch)
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(design.seed)
         chain = Chain(design, shaped, rows.shape[1], n_classes)
         optimiser = torch.optim.AdamW(chain.parameters(), design.learning_rate, fused=True)
         decay = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, design.epochs * n_batches)
-        best, best_grade, best_epoch = chain, (-math.inf, 0.0), 0
-        for epoch in range(design.epochs):
+        best, best_score, best_epoch = chain, (-math.inf, 0.0), 0
+        for epoch in track(range(design.epochs), "epochs"):
             chain.train()
             for batch in np.array_split(rng.permutation(len(rows)), n_batches):
                 losses = nn.functional.cross_entropy(
                     chain(rows[batch]), targets[batch], reduction="none"
                 )
                 optimiser.zero_grad()
-                (losses * emphasis[batch]).mean().backward()
+                (losses * loss_weights[batch]).mean().backward()
                 nn.utils.clip_grad_norm_(chain.parameters(), 1.0)
                 optimiser.step()
                 decay.step()
-            grade = _grade(chain.eval(), held[0][checked], held[1][checked])
-            if grade > best_grade:
-                best, best_grade, best_epoch = copy.deepcopy(chain), grade, epoch
+            score = _validation_score(chain.eval(), validation[0][drawn], validation[1][drawn])
+            if score > best_score:
+                best, best_score, best_epoch = copy.deepcopy(chain), score, epoch
             elif epoch - best_epoch >= design.patience:
                 break
     return best.arrays() | {"epochs": np.array([best_epoch + 1, epoch + 1])}
 
 
-def _grade(chain: Chain, rows: FloatArray, classes: IntArray) -> tuple[float, float]:
-    """Return the macro F1, and minus the loss to settle ties.
+def _validation_score(chain: Chain, rows: FloatArray, classes: IntArray) -> tuple[float, float]:
+    """Return the macro F1, and minus the loss to break ties.
 
     On new patients the loss alone rises with mere overconfidence, while the labels still improve.
     """
     with torch.no_grad():
-        logits = torch.cat([chain(some) for some in np.array_split(rows, len(rows) // 512 + 1)])
-    called = logits.argmax(1).numpy()
+        logits = torch.cat([chain(part) for part in np.array_split(rows, len(rows) // 512 + 1)])
+    predicted = logits.argmax(1).numpy()
     f1 = [
-        2 * np.sum((called == k) & (classes == k)) / (np.sum(called == k) + np.sum(classes == k))
+        2
+        * np.sum((predicted == k) & (classes == k))
+        / (np.sum(predicted == k) + np.sum(classes == k))
         for k in np.unique(classes)
     ]
     loss = nn.functional.cross_entropy(logits, torch.from_numpy(classes.astype(np.int64)))

@@ -42,8 +42,8 @@ class Network:
             maps = np.maximum(_convolve(maps, weight, self.stride) + bias[:, None, None], 0)
         if self.lstms:
             steps = maps[:, :, 0].transpose(2, 0, 1)
-            ways = zip((steps, steps[::-1]), self.lstms, strict=False)
-            return np.hstack([_mean_state(ordered, *weights) for ordered, weights in ways])
+            directions = zip((steps, steps[::-1]), self.lstms, strict=False)
+            return np.hstack([_mean_state(ordered, *weights) for ordered, weights in directions])
         return maps.mean(axis=(2, 3)) if self.pool else maps.reshape(len(maps), -1)
 
 
@@ -82,8 +82,9 @@ def _mean_state(
     half = np.repeat(np.array([0.5, 0.5, 1, 0.5], np.float32), hidden.shape[1])[:, None]
     weight, offset = half * np.hstack([inward, hidden]), half * bias[:, None]
     for step in steps:
-        enter, keep, new, show = np.split(np.tanh(weight @ np.vstack([step.T, state]) + offset), 4)
-        cell = ((keep + 1) * cell + (enter + 1) * new) / 2
-        state = (show + 1) * np.tanh(cell) / 2
+        gates = np.tanh(weight @ np.vstack([step.T, state]) + offset)
+        input_gate, forget_gate, candidate, output_gate = np.split(gates, 4)
+        cell = ((forget_gate + 1) * cell + (input_gate + 1) * candidate) / 2
+        state = (output_gate + 1) * np.tanh(cell) / 2
         total += state
     return total.T / len(steps)

@@ -18,10 +18,10 @@ FORMS: dict[str, Callable[[Mapping[str, Any], int, int], Callable[[FloatArray], 
     "neighbours": Neighbours,
     "network": Network,
 }
-REACH = 8.0
+MAX_Z_SCORE = 8.0
 
 _ROWS_AT_ONCE = 512
-_MOST_FEATURES = 10**6
+_MAX_FEATURES = 10**6
 
 
 class Portable:
@@ -35,7 +35,7 @@ class Portable:
             self.arrays = load(content)
             self.form = self.arrays["form"].tobytes().decode()
             self.classes_ = self.arrays["classes"].astype(int).ravel()
-            self.n_features = min(int(self.arrays["n_features"][0]), _MOST_FEATURES)
+            self.n_features = min(int(self.arrays["n_features"][0]), _MAX_FEATURES)
             self.scaling = self.arrays.get("scaling")
             if self.scaling is not None:
                 self.scaling = self.scaling.astype(np.float32).reshape(2, self.n_features)
@@ -56,8 +56,8 @@ class Portable:
 def pack(form: str, arrays: Mapping[str, Any], classes: Any, n_features: int) -> bytes:
     from safetensors.numpy import save
 
-    own = {"form": np.frombuffer(form.encode(), np.uint8), "classes": classes}
-    named = {**arrays, **own, "n_features": [n_features]}
+    header = {"form": np.frombuffer(form.encode(), np.uint8), "classes": classes}
+    named = {**arrays, **header, "n_features": [n_features]}
     return save({name: np.ascontiguousarray(values) for name, values in named.items()})
 
 
@@ -69,7 +69,7 @@ def scaling_of(rows: FloatArray) -> FloatArray:
 
 
 def standardise(rows: FloatArray, scaling: FloatArray) -> FloatArray:
-    """Return rows in standard deviations, within REACH. A missing value becomes the mean."""
-    scaled = np.clip((rows - scaling[0]) / scaling[1], -REACH, REACH)
+    """Return rows in standard deviations, within MAX_Z_SCORE. A missing value becomes the mean."""
+    scaled = np.clip((rows - scaling[0]) / scaling[1], -MAX_Z_SCORE, MAX_Z_SCORE)
     scaled[np.isnan(scaled)] = 0
     return scaled

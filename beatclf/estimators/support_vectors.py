@@ -13,8 +13,8 @@ from beatclf.estimators.forests import Arrays, softmax
 class SupportVectors:
     """One Gaussian-kernel machine for each pair of classes.
 
-    The class that wins most pairs is the likeliest. The shares rank the classes and no more: they
-    are not calibrated.
+    The class that wins most pairs is the likeliest. The probabilities rank the classes and no
+    more: they are not calibrated.
     """
 
     def __init__(self, arrays: Mapping[str, Any], n_features: int, n_classes: int) -> None:
@@ -29,8 +29,8 @@ class SupportVectors:
         distances = (rows**2).sum(1)[:, None] + (self.vectors**2).sum(1) - 2 * rows @ self.vectors.T
         margins = np.exp(-self.gamma * distances) @ self.weights + self.offsets
         wins = (margins > 0) @ self.first + (margins <= 0) @ self.second
-        lead = margins @ (self.first - self.second)
-        return softmax(2 * (wins + lead / (3 * (np.abs(lead) + 1))))
+        margin_sum = margins @ (self.first - self.second)
+        return softmax(2 * (wins + margin_sum / (3 * (np.abs(margin_sum) + 1))))
 
 
 def from_svc(machine: Any) -> Arrays:
@@ -38,9 +38,9 @@ def from_svc(machine: Any) -> Arrays:
     if machine.kernel != "rbf":
         raise ValueError(f"only the 'rbf' kernel can be stored, not {machine.kernel!r}")
     n_classes = len(machine.classes_)
-    owner = np.repeat(np.arange(n_classes), machine.n_support_)
+    class_of = np.repeat(np.arange(n_classes), machine.n_support_)
     weights = [
-        machine.dual_coef_[j - 1] * (owner == i) + machine.dual_coef_[i] * (owner == j)
+        machine.dual_coef_[j - 1] * (class_of == i) + machine.dual_coef_[i] * (class_of == j)
         for i, j in combinations(range(n_classes), 2)
     ]
     # With two classes scikit-learn turns libsvm's sign round.

@@ -1,9 +1,10 @@
 """The one way to train: check the output, read, cross-validate, fit, and save with the scores."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, Generic
 
@@ -12,6 +13,7 @@ from beatclf.datasets.patients import patients as patients_of
 from beatclf.datasets.provenance import provenance, recipe_of
 from beatclf.errors import BeatclfError, UsageError
 from beatclf.evaluation.scores import write_scores
+from beatclf.io import record_files
 from beatclf.training.folds import (
     DEFAULT_FOLDS,
     Fold,
@@ -51,10 +53,14 @@ class Trained(Generic[Model, Outcome]):
     kept_folds: list[FittedFold[Model, Outcome]]
 
 
-def train(task: Task[Any, Any, Any, Any], model_path: Path) -> str:
-    """Train, score and save a model, with its scores and plots beside it. Return the scores."""
+def train(task: Task[Any, Any, Any, Any], model_path: Path, *, inputs: Iterable[Path] = ()) -> str:
+    """Train, score and save a model, with its scores and plots beside it. Return the scores.
+
+    `inputs` are the files, beside the records, that the outputs must not replace.
+    """
     started, records = time.perf_counter(), task.find_records()
-    with claim_outputs(model_path) as outputs:
+    signal_files = (file for path in records.paths for file in record_files(path))
+    with claim_outputs(model_path, chain(inputs, signal_files)) as outputs:
         with heartbeat():
             trained = fit_and_score(task, records)
             validations = [*trained.validations, *task.further_validations()]

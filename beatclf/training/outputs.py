@@ -1,12 +1,12 @@
 """The files that a training run writes: a model, and its scores and plots beside it."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from beatclf.errors import UsageError, warn
+from beatclf.errors import BeatclfError, warn
 from beatclf.evaluation import scores
 from beatclf.io.writers import claim, has_mark, has_zip_mark
 from beatclf.io.writers.ownership import Recogniser, is_replaceable
@@ -50,10 +50,10 @@ class Outputs:
 
 
 @contextmanager
-def claim_outputs(model_path: Path) -> Iterator[Outputs]:
+def claim_outputs(model_path: Path, inputs: Iterable[Path]) -> Iterator[Outputs]:
     """Fail now, not after the training, if the model or its scores cannot be written."""
     if not model_path.name or model_path.is_dir():
-        raise UsageError(f"{model_path}: is a folder. Give -o the name of the model file.")
+        raise BeatclfError(f"{model_path}: is a folder. Give -o the name of the model file.")
     scores_path = model_path.with_name(f"{model_path.stem}.scores.json")
-    with claim({model_path: _is_model, scores_path: _is_scores}):
+    with claim({model_path: _is_model, scores_path: _is_scores}, inputs=inputs):
         yield Outputs(model_path, scores_path)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from beatclf.errors import BeatclfError, UsageError, check_choice, choose
+from beatclf.training.catalogue import find_recipe
 from beatclf.training.driver import train
 
 # Each module has `TASK`, a subclass of `Task`, and `Settings`, whose fields are the recipe's keys.
@@ -31,14 +32,15 @@ def run_recipe(
     changes: Sequence[str] = (),
     scheduler: str | None = None,
 ) -> str:
-    """Train what the recipe at `path` describes, and return its scores as text."""
+    """Train what a recipe describes, given by its path or name. Return its scores as text."""
+    path = find_recipe(path)
     module, settings = load_recipe(path, changes)
     task = module.TASK(settings, jobs=jobs)
     if scheduler is not None:
         if not getattr(settings, "search", None):
             raise UsageError(f"{path}: has no [search] table for --scheduler to run.")
         task.scheduler = scheduler
-    return train(task, model_path)
+    return train(task, model_path, inputs=[path])
 
 
 def load_recipe(path: Path, changes: Sequence[str] = ()) -> tuple[types.ModuleType, Any]:
@@ -89,5 +91,5 @@ def _typed(key: str, value: Any, hint: Any) -> Any:
         return _typed(key, [value], hint)
     if (kind, type(value)) in ((float, int), (Path, str)) or type(value) is kind:
         return kind(value)
-    wanted = {tuple: "list", dict: "table", str: "string", Path: "path"}.get(kind, kind.__name__)
-    raise UsageError(f"{key} must be of type {wanted}, not {value!r}.")
+    expected = {tuple: "list", dict: "table", str: "string", Path: "path"}.get(kind, kind.__name__)
+    raise UsageError(f"{key} must be of type {expected}, not {value!r}.")

@@ -9,7 +9,7 @@ from beatclf.estimators.balancing import BALANCES
 from beatclf.estimators.neighbours import warped_distances
 from beatclf.estimators.network_design import Design, hold_out
 from beatclf.estimators.networks import Network
-from beatclf.estimators.portable import pack
+from beatclf.estimators.portable import pack, scaling_of, standardise
 from tests.models.toy import NAMES, fit_toy, needs, toy
 
 
@@ -35,11 +35,11 @@ def test_every_estimator_keeps_the_contract(name, numbers):
 def test_stored_arrays_predict_as_the_library_does(name, numbers):
     needs(name)
     (rows, classes), (new, _) = (toy(numbers, seed=seed, noise=2.0) for seed in (0, 1))
-    if name in ("adaboost", "logistic", "svm"):
-        rows, new = np.nan_to_num(rows), np.nan_to_num(new)
     options = {"break_ties": True} if name == "svm" else {}
+    ours = estimators.fit(name, rows, classes, options=options).predict_proba(new)
+    if estimators.ESTIMATORS[name].standardised:
+        rows, new = (standardise(side, scaling_of(rows)) for side in (rows, new))
     library = estimators.build(name, seed=0, options=options).fit(rows, classes)
-    ours = estimators.load(estimators.dump(library)).predict_proba(new)
     np.testing.assert_array_equal(ours.argmax(axis=1), library.predict(new))
     if name != "svm":
         np.testing.assert_allclose(ours, library.predict_proba(new), atol=1e-4)

@@ -125,3 +125,10 @@ def test_what_cannot_be_exported_is_refused_and_nothing_is_written(cli, tmp_path
     monkeypatch.setitem(sys.modules, "onnx", None)
     assert "pip install '.[onnx]'" in cli("export", model).err
     assert (list(tmp_path.iterdir()), model.read_bytes()) == ([model], before)
+
+
+def test_only_an_earlier_export_is_replaced(cli, tmp_path):
+    ours, theirs = tmp_path / "ours.onnx", tmp_path / "theirs.onnx"
+    theirs.write_bytes(b"another network")
+    assert [cli("export", "vf", "-o", path).status for path in (ours, ours, theirs)] == [0, 0, 2]
+    assert theirs.read_bytes() == b"another network"

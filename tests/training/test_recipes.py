@@ -40,7 +40,7 @@ def run(cli, tmp_path, monkeypatch):
 
     def run(name, *changes, more=()):
         sets = [part for change in changes for part in ("--set", change)]
-        done = cli("run", PIPELINES / f"{name}.toml", "-j", 1, *sets, *more)
+        done = cli("run", name, "-j", 1, *sets, *more)
         done.model = tmp_path / "runs" / f"{name}.model"
         if done.status == 0 and done.model.with_suffix(".scores.json").exists():
             done.scores = json.loads(done.model.with_suffix(".scores.json").read_text())
@@ -216,6 +216,33 @@ def test_a_mistake_in_a_recipe_is_named_before_any_work(change, message, run, tm
     done = run("default", "data=absent", change)
     assert (done.status, list(tmp_path.iterdir())) == (2, [])
     assert message in done.err
+
+
+def test_the_installed_recipes_are_listed_and_a_misspelt_name_gets_a_hint(cli):
+    listed = dict(line.split(maxsplit=1) for line in cli("run", "--list").out.splitlines())
+    assert list(listed) == list(RECIPES)
+    assert listed["mykoliuk-mlp"].endswith("the same features into a fully connected network")
+    done = cli("run", "afkami-2016")
+    assert (done.status, "Did you mean 'afkhami-2016'" in done.err) == (2, True)
+
+
+def test_a_users_file_goes_before_an_installed_recipe_of_its_name(run, tmp_path):
+    (tmp_path / "default").write_text("folds = 1")
+    assert "folds must be 2 or more" in run("default").err
+
+
+@pytest.mark.parametrize("output", ["my.toml", "labels.csv", "s0.dat", "s0.hea", "m.model"])
+def test_training_replaces_no_file_of_the_users(output, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    simulate(5, fs=100).write(tmp_path / "s0")
+    texts = {"my.toml": "data = '.'", "labels.csv": "s0,N", "m.scores.json": "{}"}
+    for name, text in texts.items():
+        (tmp_path / name).write_text(text)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for command in (["run", "my.toml"], ["train", "."], ["train", ".", "--labels", "labels.csv"]):
+        done = cli(*command, "-o", output)
+        assert (done.status, "is in the way" in done.err) == (2, True)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
 def test_a_scheduler_needs_a_search_to_run(run):

@@ -35,7 +35,7 @@ class Graph:
     def op(self, kind: str, *inputs: Any, **attributes: Any) -> "Tensor":
         """Add an operator. Inputs that are not tensors become constants; None is left out."""
         name = f"{kind}_{len(self.nodes)}"
-        names = [self._name(one) for one in inputs]
+        names = [self._name(value) for value in inputs]
         self.nodes.append(self.onnx.helper.make_node(kind, names, [name], **attributes))
         return Tensor(self, name)
 

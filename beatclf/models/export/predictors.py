@@ -1,4 +1,4 @@
-"""The ONNX twin of each kind of tree ensemble and network."""
+"""The ONNX form of each kind of tree ensemble and network."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from beatclf.errors import BeatclfError
 from beatclf.estimators import Predictor
 from beatclf.estimators.forests import Forest
 from beatclf.estimators.networks import Network
-from beatclf.estimators.portable import REACH, Portable
+from beatclf.estimators.portable import MAX_Z_SCORE, Portable
 from beatclf.estimators.trees import BoostedTrees
 from beatclf.models.beat import sequence
 from beatclf.models.export.graph import Tensor
@@ -24,17 +24,17 @@ def probabilities(predictor: Predictor, rows: Tensor, n_classes: int) -> Tensor:
         inner = predictor.inner  # type: ignore[assignment]
         rows = rows if predictor.scaling is None else standardise(rows, *predictor.scaling)
     if isinstance(inner, Forest):
-        shares = _forest(inner, rows)
+        output = _forest(inner, rows)
     elif isinstance(inner, Network):
-        shares = _network(inner, rows)
+        output = _network(inner, rows)
     else:
         raise BeatclfError("only trees and networks can be exported, not svm or knn-dtw.")
-    return shares[:, : len(known)] @ np.eye(n_classes)[known]
+    return output[:, : len(known)] @ np.eye(n_classes)[known]
 
 
 def standardise(rows: Tensor, centre: FloatArray, scale: FloatArray) -> Tensor:
     scaled = (rows - centre) / scale
-    return scaled.op("IsNaN").op("Where", 0.0, scaled).clip(-REACH, REACH)
+    return scaled.op("IsNaN").op("Where", 0.0, scaled).clip(-MAX_Z_SCORE, MAX_Z_SCORE)
 
 
 def sequence_probabilities(

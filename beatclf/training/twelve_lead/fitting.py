@@ -20,6 +20,9 @@ from beatclf.training.task import TaskSettings
 # Each condition is weighted to this share of the records, whatever the databases hold of it.
 PREVALENCE = 1 / 9
 
+# The beat model's probabilities that make a beat of a labelled record an example: the likeliest
+# from the first, and any from the second. From the third, a record without the label is left out.
+_MIN_LIKELIEST, _LIKELY, _CERTAIN = 0.05, 0.6, 0.9
 # Few labels call for small trees with random cuts, which average to smooth curves.
 _SMALL_TREES = {
     "n_estimators": 200,
@@ -64,33 +67,49 @@ class Settings(TaskSettings):
             raise UsageError(f"threshold must be between 0 and 1, not {self.threshold}.")
         if self.keep < 1 or self.noisy_every < 0:
             raise UsageError("keep must be 1 or more, and noisy_every 0 or more.")
+        usable = [name for name, row in estimators.ESTIMATORS.items() if not row.reads_signal]
+        if self.estimator in estimators.ESTIMATORS.keys() - usable:
+            raise UsageError(
+                f"{self.estimator} reads the signal itself, and the 12-lead model has only "
+                f"measurements. Choose from: {', '.join(usable)}."
+            )
         estimators.build(self.estimator, seed=self.seed, options=self.options)
 
 
-def fit(seen: Observations, labels: pd.DataFrame, settings: Settings, jobs: int) -> TwelveLeadModel:
-    """Fit a classifier for each condition that has no rule, and has examples of both kinds."""
+def fit(
+    observations: Observations, labels: pd.DataFrame, settings: Settings, jobs: int
+) -> TwelveLeadModel:
+    """Fit a classifier for each condition that has no rule, and has examples of both kinds.
+
+    `labels` has a row for each record, with a column for each condition and for its `patient`.
+    """
     clinical = settings.features == "clinical"
     predictors, features = {}, {}
     for name in (name for name in CONDITIONS if name not in settings.rules):
         if clinical and name in ECTOPY:
-            table, wanted, weights = _beat_examples(name, seen.beats, labels, settings.seed)
-            records = seen.beats.loc[table.index, "record"].to_numpy()
+            table, is_positive, weights = _beat_examples(
+                name, observations.beats, labels, settings.seed
+            )
+            records = observations.beats.loc[table.index, "record"].to_numpy()
         else:
             prefixes = CONDITIONS[name].features if clinical else settings.features
-            columns = [column for column in seen.records if column.startswith(prefixes)]
-            table = seen.records.loc[labels[name].reindex(seen.records.index).notna(), columns]
+            columns = [column for column in observations.records if column.startswith(prefixes)]
+            is_stated = labels[name].reindex(observations.records.index).notna()
+            table = observations.records.loc[is_stated, columns]
             records = table.index.to_numpy()
-            wanted = labels.loc[records, name].to_numpy() == 1
-            odds = PREVALENCE / (1 - PREVALENCE) * np.sum(~wanted) / max(wanted.sum(), 1)
-            weights = np.where(wanted, odds, 1.0)
-        if wanted.any() and not wanted.all():
+            is_positive = labels.loc[records, name].to_numpy() == 1
+            odds = PREVALENCE / (1 - PREVALENCE) * np.sum(~is_positive) / max(is_positive.sum(), 1)
+            weights = np.where(is_positive, odds, 1.0)
+        if is_positive.any() and not is_positive.all():
             values = table.to_numpy(np.float32)
-            kept = select(values, wanted, settings.select, keep=settings.keep, seed=settings.seed)
+            kept = select(
+                values, is_positive, settings.select, keep=settings.keep, seed=settings.seed
+            )
             features[name] = list(table.columns[kept])
             predictors[name] = estimators.fit(
                 settings.estimator,
                 values[:, kept],
-                wanted.astype(int),
+                is_positive.astype(int),
                 names=features[name],
                 patients=labels.loc[records, "patient"].to_numpy(str),
                 weights=weights,
@@ -106,27 +125,29 @@ def fit(seen: Observations, labels: pd.DataFrame, settings: Settings, jobs: int)
         "denoise": list(settings.denoise),
         "threshold": settings.threshold,
     }
-    return TwelveLeadModel({n: one.content for n, one in predictors.items()}, manifest)
+    return TwelveLeadModel({name: fitted.content for name, fitted in predictors.items()}, manifest)
 
 
 def _beat_examples(
     name: str, beats: pd.DataFrame, labels: pd.DataFrame, seed: int
 ) -> tuple[pd.DataFrame, BoolArray, FloatArray]:
-    """Give a record's label to the beats that the beat model suspects, and leave out its others.
+    """Give a record's label to its likeliest beats by the beat model, and leave out its others.
 
     The databases leave many premature beats unlabelled, so a record without the label is left out
     if the beat model is sure of one.
     """
     of_record = labels.loc[beats["record"]]
-    suspicion = beats[f"p_{name}"]
-    most = suspicion.groupby(beats["record"]).transform("max").to_numpy()
-    label, suspicion = of_record[name].to_numpy(), suspicion.to_numpy()
-    positive = (label == 1) & (((suspicion == most) & (most > 0.05)) | (suspicion > 0.6))
+    probability = beats[f"p_{name}"]
+    highest = probability.groupby(beats["record"]).transform("max").to_numpy()
+    label, probability = of_record[name].to_numpy(), probability.to_numpy()
+    positive = (label == 1) & (
+        ((probability == highest) & (highest > _MIN_LIKELIEST)) | (probability > _LIKELY)
+    )
     negative = label == 0
     if name == "PAC":
-        negative &= (of_record["AF"].to_numpy() == 0) & (most < 0.9)
+        negative &= (of_record["AF"].to_numpy() == 0) & (highest < _CERTAIN)
     # Plain beats are nine in ten, and a few of them teach as much as all.
-    plain = (suspicion < 0.01) & (beats["rr"] > 0.95) & (beats["qrs_match"] > 0.95)
+    plain = (probability < 0.01) & (beats["rr"] > 0.95) & (beats["qrs_match"] > 0.95)
     drawn = np.random.default_rng(seed).random(len(beats)) < 0.2
     kept = positive | (negative & (drawn | ~plain.to_numpy()))
     table = beats[kept].drop(columns=["record", *(f"p_{kind}" for kind in ECTOPY)])
