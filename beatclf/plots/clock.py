@@ -32,20 +32,21 @@ class Clock:
 
     @property
     def _zero(self) -> float:
+        """The reading at the first sample. A part counts its seconds as the whole does."""
         start = self.recording.start
         if start is None or self.is_strip:
-            return 0
+            return self.recording.offset_s
         return start.hour * HOUR + start.minute * MINUTE + start.second + start.microsecond / 1e6
 
     def at(self, seconds: float, *, exact: bool = True) -> str:
         """Return the moment with its day, where the recording has more than one."""
         if self.is_strip:
-            return f"{round(seconds, 1):g} s"
+            return f"{round(self._zero + seconds, 1):.10g} s"
         return f"{self.day(seconds)} {self.time(seconds, exact=exact)}".strip()
 
     def time(self, seconds: float, *, exact: bool = True) -> str:
         if self.is_strip:
-            return f"{seconds:g} s"
+            return f"{round(self._zero + seconds, 3):.10g} s"
         minutes, second = divmod(int(self._zero + seconds + 1e-6), MINUTE)
         hour, minute = divmod(minutes, 60)
         hours = f"{hour % 24:02}" if self.tells_time or self._has_days else str(hour)
@@ -62,7 +63,9 @@ class Clock:
 
     @property
     def _has_days(self) -> bool:
-        return self._zero + self.recording.duration > (DAY if self.tells_time else 2 * DAY)
+        return not self.is_strip and self._zero + self.recording.duration > (
+            DAY if self.tells_time else 2 * DAY
+        )
 
     def ticks(self, start_s: float, stop_s: float, most: int) -> FloatArray:
         """Return up to about `most` round moments between these."""

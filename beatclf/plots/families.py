@@ -9,7 +9,7 @@ from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.beats.median import median
 from beatclf.labels import AAMI
 from beatclf.plots import paper, svg
-from beatclf.plots.style import INK, MM_PER_S, class_look
+from beatclf.plots.style import INK, MM_PER_S, class_style
 from beatclf.plots.traces import Marks, gain, thinned
 from beatclf.recording import Recording
 
@@ -55,8 +55,8 @@ def _choose(marks: Marks, families: IntArray) -> list[int]:
     # A negative number means that a beat is like no other.
     counts = np.bincount(families[families >= 0])
     by_size = [int(number) for number in np.argsort(-counts, kind="stable") if counts[number]]
-    homes = [families[(marks.label == label) & (families >= 0)] for label in AAMI]
-    members = np.array([np.bincount(home, minlength=len(counts)) for home in homes])
+    by_label = [families[(marks.label == label) & (families >= 0)] for label in AAMI]
+    members = np.array([np.bincount(numbers, minlength=len(counts)) for numbers in by_label])
     leading = [int(row.argmax()) for row in members if row.any()]
     # Ectopic shapes are what a reader looks for, however many normal ones outnumber them.
     commonest = members.argmax(axis=0)
@@ -82,7 +82,7 @@ def _stack(recording: Recording, times: FloatArray) -> FloatArray:
 def _overlay(stack: FloatArray, fs: float, label: str) -> str:
     width, height = (_BEFORE_S + _AFTER_S) * MM_PER_S, _LANE_MM * stack.shape[2] + 5
     x = np.arange(stack.shape[1]) / fs * MM_PER_S
-    parts, colour = [paper.grid(width, height)], INK if label == "N" else class_look(label).colour
+    parts, colour = [paper.grid(width, height)], INK if label == "N" else class_style(label).colour
     for lead, members in enumerate(stack.transpose(2, 0, 1)):
         middle = median(members)
         level = np.nan_to_num(middle)

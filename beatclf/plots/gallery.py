@@ -8,7 +8,7 @@ import numpy as np
 from beatclf._utils.arrays import FloatArray
 from beatclf.features.images import encode, shrink
 from beatclf.io.writers.atomic import replacing
-from beatclf.plots.style import INK, class_look
+from beatclf.plots.style import INK, class_style
 
 _MARK = "beatclf-gallery"
 # The title and range of each of the encodings.
@@ -40,7 +40,7 @@ def save_gallery(
     for (label, rows), (trace, *panels) in zip(windows.items(), grid, strict=True):
         shapes = shrink(rows)
         typical = rows[np.abs(shapes - np.median(shapes, axis=0)).sum(axis=1).argmin()]
-        name, colour = class_look(label) if label else ("Unlabelled", INK)
+        name, colour = class_style(label) if label else ("Unlabelled", INK)
         trace.plot(time_s, typical, color=colour)
         trace.set_ylabel(f"{label}: {name}" if label else name, color=colour)
         images = np.moveaxis(encode(typical[None])[0], -1, 0)

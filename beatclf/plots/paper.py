@@ -8,7 +8,7 @@ import numpy as np
 from beatclf._utils.arrays import FloatArray
 from beatclf.plots import svg
 from beatclf.plots.clock import Clock
-from beatclf.plots.style import GRID_BOLD, GRID_FINE, INK, MM_PER_S, class_look, kind_look
+from beatclf.plots.style import GRID_BOLD, GRID_FINE, INK, MM_PER_S, class_style, kind_style
 from beatclf.plots.traces import Excerpt, Marks, gain, swing, thinned
 from beatclf.recording import Recording
 
@@ -122,7 +122,7 @@ def beat_labels(marks: Marks, start_s: float, y: float) -> list[str]:
     for beat in marks.beats_between(start_s, start_s + ROW_S):
         x, label = across(float(marks.time_s[beat]) - start_s), str(marks.label[beat])
         style = "beat" if label == "N" else "beat ectopic"
-        parts.append(svg.text(min(x, svg.PAGE_MM - 1), y, label, style, class_look(label).colour))
+        parts.append(svg.text(min(x, svg.PAGE_MM - 1), y, label, style, class_style(label).colour))
         gap = float(marks.rr_s[beat]) * MM_PER_S
         if gap > 7:
             middle = max(x - gap / 2, min(GUTTER_MM, x - 5))
@@ -134,7 +134,7 @@ def episode_bands(marks: Marks, start_s: float, top: float, height: float) -> li
     """Return a named bar over each episode. Those that overlap are stacked."""
     parts, row_ends = [], [0.0] * 4
     for kind, start, end in marks.episodes_between(start_s, start_s + ROW_S):
-        name, colour = kind_look(kind)
+        name, colour = kind_style(kind)
         left, right = across(np.array([start, end]) - start_s)
         words = len(name) * _LETTER_MM
         name_x = min(left + 0.8, svg.PAGE_MM - words)

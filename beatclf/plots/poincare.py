@@ -4,7 +4,7 @@ import numpy as np
 
 from beatclf._utils.arrays import IntArray
 from beatclf.plots import svg
-from beatclf.plots.style import class_look
+from beatclf.plots.style import class_style
 from beatclf.plots.traces import Marks
 
 _LEFT, _TOP, _SIDE = 11.0, 2.0, 66.0
@@ -44,7 +44,7 @@ def poincare(marks: Marks) -> str | None:
 
 def _cloud(counts: IntArray, label: str, width: float) -> list[str]:
     shades = np.digitize(counts, [least for least, _ in _SHADES])
-    parts, colour = [], class_look(label).colour
+    parts, colour = [], class_style(label).colour
     for shade, (_, opacity) in enumerate(_SHADES, start=1):
         across, up = (np.array(np.divmod(np.flatnonzero(shades == shade), _CELLS)) + 0.5) / _CELLS
         left, top = _LEFT + across * _SIDE, _TOP + (1 - up) * _SIDE

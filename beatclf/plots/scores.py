@@ -17,19 +17,19 @@ def save_confusion(
     title: str,
     note: str = "",
 ) -> None:
-    """Save a confusion matrix. Cells are shaded by their share of the row, so rare classes show."""
+    """Save a confusion matrix. Cells are shaded by their fraction of the row, so rare classes show."""
     from matplotlib.figure import Figure
 
     matrix = np.array(counts)
-    shares = matrix / np.maximum(matrix.sum(axis=1, keepdims=True), 1)
+    fractions = matrix / np.maximum(matrix.sum(axis=1, keepdims=True), 1)
     size = (max(6.5, 2 + 0.7 * len(test)), 2 + 0.55 * len(reference))
     figure = Figure(figsize=size, layout="constrained")
     axes = figure.subplots()
-    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+    axes.imshow(fractions, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     for row, column in np.argwhere(matrix):
-        share = shares[row, column]
-        colour = "white" if share > 0.55 else "black"
-        label = f"{matrix[row, column]:,}\n{share:.1%}"
+        fraction = fractions[row, column]
+        colour = "white" if fraction > 0.55 else "black"
+        label = f"{matrix[row, column]:,}\n{fraction:.1%}"
         axes.text(column, row, label, ha="center", va="center", color=colour, fontsize=9)
     axes.set_xticks(range(len(test)), test)
     axes.set_yticks(range(len(reference)), reference)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from beatclf._utils.arrays import FloatArray
 from beatclf.errors import BeatclfError
-from beatclf.plots.style import GRID_BOLD, GRID_FINE, INK, Look, class_look, in_order, kind_look
+from beatclf.plots.style import GRID_BOLD, GRID_FINE, INK, Style, class_style, in_order, kind_style
 from beatclf.plots.traces import Marks, excerpt, thinned
 from beatclf.recording import SPAN_S, Recording
 
@@ -22,7 +22,7 @@ _PAPER_UP_TO_S = 30.0
 _PAPER_UP_TO_MV = 20.0
 
 # The start and length of each thing to mark, under its name and colour.
-_Lanes = dict[Look, list[tuple[float, float]]]
+_Lanes = dict[Style, list[tuple[float, float]]]
 
 
 class _NotebookFigure(Figure):
@@ -101,32 +101,32 @@ def _letter_beats(ax: Axes, marks: Marks, shown: range) -> None:
     above = ax.get_xaxis_transform()
     for beat in shown:
         time_s, label = marks.time_s[beat], str(marks.label[beat])
-        colour, weight = class_look(label).colour, "normal" if label == "N" else "bold"
+        colour, weight = class_style(label).colour, "normal" if label == "N" else "bold"
         ax.text(time_s, 1.02, label, transform=above, ha="center", color=colour, weight=weight)
 
 
 def _beat_lanes(marks: Marks, shown: range) -> _Lanes:
     times, labels = marks.time_s[shown.start : shown.stop], marks.label[shown.start : shown.stop]
-    looks = {label: class_look(label) for label in sorted(set(labels.tolist()) - {"N"})}
+    styles = {label: class_style(label) for label in sorted(set(labels.tolist()) - {"N"})}
     return {
-        Look(f"{name} beats", colour): [(time_s, 0.0) for time_s in times[labels == label]]
-        for label, (name, colour) in looks.items()
+        Style(f"{name} beats", colour): [(time_s, 0.0) for time_s in times[labels == label]]
+        for label, (name, colour) in styles.items()
     }
 
 
 def _episode_lanes(marks: Marks, start_s: float, stop_s: float) -> _Lanes:
     episodes = marks.episodes_between(start_s, stop_s)
     return {
-        kind_look(kind): [(start, end - start) for each, start, end in episodes if each == kind]
+        kind_style(kind): [(start, end - start) for each, start, end in episodes if each == kind]
         for kind in in_order({kind for kind, _, _ in episodes})
     }
 
 
 def _timeline(ax: Axes, lanes: _Lanes) -> None:
-    for row, (look, stretches) in enumerate(lanes.items()):
+    for row, (style, stretches) in enumerate(lanes.items()):
         # The outline keeps the briefest of them in sight.
-        ax.broken_barh(stretches, (row - 0.3, 0.6), color=look.colour, linewidth=0.6)
-    ax.set_yticks(range(len(lanes)), [look.name for look in lanes], fontsize=9)
+        ax.broken_barh(stretches, (row - 0.3, 0.6), color=style.colour, linewidth=0.6)
+    ax.set_yticks(range(len(lanes)), [style.name for style in lanes], fontsize=9)
     ax.set_ylim(len(lanes) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     ax.spines[["left", "right", "top"]].set_visible(False)

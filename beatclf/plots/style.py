@@ -12,28 +12,28 @@ MM_PER_S = 25.0
 MM_PER_MV = 10.0
 
 
-class Look(NamedTuple):
+class Style(NamedTuple):
     name: str
     colour: str
 
 
 CLASSES = {
-    "N": Look("Normal", "#5b6675"),
-    "S": Look("Supraventricular", "#0b6fc2"),
-    "V": Look("Ventricular", "#cf1f2e"),
-    "F": Look("Fusion", "#b45f06"),
-    "Q": Look("Paced or unclassified", "#0d7f72"),
+    "N": Style("Normal", "#5b6675"),
+    "S": Style("Supraventricular", "#0b6fc2"),
+    "V": Style("Ventricular", "#cf1f2e"),
+    "F": Style("Fusion", "#b45f06"),
+    "Q": Style("Paced or unclassified", "#0d7f72"),
 }
 
 
-def class_look(label: str) -> Look:
-    """Return the look of a beat class. A user's model may have classes of its own."""
-    return CLASSES.get(label, Look(label, CLASSES["Q"].colour))
+def class_style(label: str) -> Style:
+    """Return the name and colour of a beat class. A user's model may have classes of its own."""
+    return CLASSES.get(label, Style(label, CLASSES["Q"].colour))
 
 
-def kind_look(kind: str) -> Look:
+def kind_style(kind: str) -> Style:
     row = KINDS.get(kind)
-    return Look(row.title, row.colour) if row else Look(kind, INK)
+    return Style(row.title, row.colour) if row else Style(kind, INK)
 
 
 def in_order(kinds: set[str]) -> list[str]:

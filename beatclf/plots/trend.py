@@ -8,7 +8,7 @@ import numpy as np
 from beatclf._utils.arrays import FloatArray, runs
 from beatclf.plots import svg
 from beatclf.plots.clock import Clock
-from beatclf.plots.style import class_look, in_order, kind_look
+from beatclf.plots.style import class_style, in_order, kind_style
 from beatclf.plots.traces import Marks
 from beatclf.plots.words import DAY, MINUTE, length
 
@@ -85,7 +85,7 @@ def _rate(
         labels, width = marks.label[timed], 1.3 if len(times) < 400 else 0.6
         for label in sorted(set(labels.tolist()), key=lambda label: (label != "N", label)):
             x, y = _across(times[labels == label], duration), up(low[labels == label])
-            parts.append(svg.dots(x, y, colour=class_look(label).colour, width=width))
+            parts.append(svg.dots(x, y, colour=class_style(label).colour, width=width))
         legend = "One dot to a beat, in the colour of its class"
     else:
         x = _LEFT + (np.arange(_COLUMNS) + 0.5) * _WIDTH / _COLUMNS
@@ -118,7 +118,7 @@ def _ectopy(times: FloatArray, label: str, duration: float, y: float) -> list[st
     counts = np.bincount(_column(times, duration, columns), minlength=columns)
     x = _LEFT + (np.flatnonzero(counts) + 0.5) * _WIDTH / columns
     heights = np.maximum(counts[counts > 0] / counts.max() * tall, 0.25)
-    floor, colour = np.full(len(x), y + tall), class_look(label).colour
+    floor, colour = np.full(len(x), y + tall), class_style(label).colour
     return [
         svg.text(0, y + 2.6, f"{label} beats", "name", colour),
         svg.text(0, y + 5.4, f"up to {counts.max():,} in {length(duration / columns)}", "tick"),
@@ -129,7 +129,7 @@ def _ectopy(times: FloatArray, label: str, duration: float, y: float) -> list[st
 
 def _episodes(marks: Marks, kind: str, clock: Clock, links: list[Link], y: float) -> list[str]:
     """Return a lane of episodes. Those with a strip are solid and lead to it."""
-    duration, (name, colour) = max(clock.recording.duration, 1e-3), kind_look(kind)
+    duration, (name, colour) = max(clock.recording.duration, 1e-3), kind_style(kind)
     tall, columns, chosen = _LANE_MM - 1.2, 2 * _COLUMNS, marks.kind == kind
     # Thousands of episodes would be thousands of shapes, so those that touch on paper merge.
     depth = np.bincount(_column(marks.start_s[chosen], duration, columns), minlength=columns + 1)

@@ -31,7 +31,7 @@ def standard_leads(names: Sequence[str]) -> dict[str, int]:
 
 
 def is_resting_layout(names: Sequence[str]) -> bool:
-    """Say whether there are leads enough for the 3x4 page: eight carry all that twelve do."""
+    """Return whether there are leads enough for the 3x4 page: eight carry all that twelve do."""
     return len(standard_leads(names)) >= 8
 
 
@@ -137,10 +137,10 @@ def median_beats(
 def _waves(limits: Mapping[str, float], top: float, bottom: float) -> list[str]:
     parts = []
     for wave, ends in _BOUNDARIES.items():
-        colour, found = _WAVE_COLOURS[wave], [limits[end] for end in ends if end in limits]
-        parts += [svg.line(x, top, x, bottom - 3, "boundary", colour) for x in found]
-        if found:
-            left, right = found[0], found[-1]
+        colour, edges = _WAVE_COLOURS[wave], [limits[end] for end in ends if end in limits]
+        parts += [svg.line(x, top, x, bottom - 3, "boundary", colour) for x in edges]
+        if edges:
+            left, right = edges[0], edges[-1]
             parts.append(svg.box(left, top, right - left, bottom - 3 - top, colour, 0.08))
             parts.append(svg.text((left + right) / 2, bottom - 0.4, wave, "wave", colour))
     return parts

@@ -9,7 +9,7 @@ from beatclf._utils.arrays import FloatArray, IntArray, within
 from beatclf._utils.intervals import of_kind
 from beatclf.analysis import Analysis
 from beatclf.plots.paper import ROW_S
-from beatclf.plots.style import INK, class_look, in_order, kind_look
+from beatclf.plots.style import INK, class_style, in_order, kind_style
 from beatclf.plots.traces import Marks
 from beatclf.plots.words import length
 from beatclf.rhythm.kinds import KINDS
@@ -17,6 +17,10 @@ from beatclf.rhythm.kinds import KINDS
 # Ten seconds of one lead take 15 kB, or 24 kB of noise, so this many keep a page under 5 MB.
 MOST_TRACES = 165
 
+# The kind of an example of unreadable time that may hide a grave rhythm.
+SUSPECT = "suspect"
+
+_MOST_SUSPECTS = 6
 _LEAD_IN_S = 2.5
 _STEADY_BEATS = 15
 
@@ -56,7 +60,7 @@ def choose_examples(result: Analysis, marks: Marks, n_leads: int) -> list[Exampl
         turns = KINDS[kind].strips
         queues += [queue[turn::turns] for turn in range(turns)]
     chosen = {row: _episode(result, row, why) for row, why in principal.items()}
-    others = _rates(result) + _beats(result, marks)
+    others = _suspects(result) + _rates(result) + _beats(result, marks)
     taken = sum(len(example.rows) for example in [*chosen.values(), *others])
     spare = [row for turn in zip_longest(*queues) for row in turn if row is not None]
     for row in spare[: max(MOST_TRACES // n_leads - taken, 0)]:
@@ -67,7 +71,7 @@ def choose_examples(result: Analysis, marks: Marks, n_leads: int) -> list[Exampl
 
 def every_episode(result: Analysis) -> list[Example]:
     """Return the episodes of a recording that is shown whole."""
-    return [_episode(result, row, "") for row in range(len(result.episodes))]
+    return [_episode(result, row, "") for row in range(len(result.episodes))] + _suspects(result)
 
 
 def _principal(kind: str, rows: IntArray, seconds: FloatArray, rates: FloatArray) -> dict[int, str]:
@@ -107,7 +111,7 @@ def _episode(result: Analysis, row: int, why: str | None) -> Example:
         f"{episode['rate_bpm']:.0f} bpm" if np.isfinite(episode["rate_bpm"]) else "",
         episode["detail"],
     ]
-    detail, (title, colour) = ", ".join(filter(None, facts)), kind_look(kind)
+    detail, (title, colour) = ", ".join(filter(None, facts)), kind_style(kind)
     starts = _on_paper(result, *rows)
     return Example(
         f"episode-{row}", kind, title, colour, start, end, starts, detail, why or "", why is None
@@ -137,6 +141,20 @@ def _on_paper(result: Analysis, *starts: float) -> tuple[float, ...]:
     return tuple(dict.fromkeys(round(5 * min(max(start, 0), last)) / 5 for start in starts))
 
 
+def _suspects(result: Analysis) -> list[Example]:
+    """Return the longest of the stretches that the summary asks a person to look at."""
+    entries = result.summary.get("needs_review") or []
+    longest = sorted(entries, key=lambda entry: entry["start_s"] - entry["end_s"])[:_MOST_SUSPECTS]
+    examples = []
+    for number, entry in enumerate(sorted(longest, key=lambda entry: entry["start_s"])):
+        start, end = entry["start_s"], entry["end_s"]
+        rows = _on_paper(result, *_long_rows("vf", max(start - _LEAD_IN_S, 0), end))
+        style = "Needs a look", kind_style("vf").colour
+        detail = f"{length(end - start)}, {entry['reason']}"
+        examples.append(Example(f"suspect-{number}", SUSPECT, *style, start, end, rows, detail))
+    return examples
+
+
 def _rates(result: Analysis) -> list[Example]:
     return [
         _moment(result, f"rate-{key}", title, INK, rate["time_s"], f"{rate['bpm']:.0f} bpm")
@@ -146,16 +164,16 @@ def _rates(result: Analysis) -> list[Example]:
 
 
 def _beats(result: Analysis, marks: Marks) -> list[Example]:
-    """Return the surest lone beat of each ectopic class, and a stretch with nothing in it."""
+    """Return the most confident lone beat of each ectopic class, and a stretch with nothing in it."""
     quiet = ~within(marks.time_s, of_kind(result.episodes, *set(marks.kind.tolist())))
     normal = marks.label == "N"
     alone = np.roll(normal, 1) & np.roll(normal, -1)
-    merit = np.nan_to_num(result.beats["confidence"].to_numpy(float)) + quiet + 2 * alone
+    score = np.nan_to_num(result.beats["confidence"].to_numpy(float)) + quiet + 2 * alone
     examples = []
     for label in "VSF":
         if len(members := np.flatnonzero(marks.label == label)):
-            name, colour = class_look(label)
-            time_s = marks.time_s[members[merit[members].argmax()]]
+            name, colour = class_style(label)
+            time_s = marks.time_s[members[score[members].argmax()]]
             detail = f"one of {len(members):,}" if len(members) > 1 else "the only one"
             examples.append(
                 _moment(result, f"beat-{label}", f"{name} beat", colour, time_s, detail)

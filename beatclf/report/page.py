@@ -1,6 +1,6 @@
 """One self-contained page: the pictures are drawn here, and the words are in templates/."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from functools import cache
 from typing import Any
@@ -15,14 +15,14 @@ from beatclf.plots import paper
 from beatclf.plots.clock import Clock
 from beatclf.plots.families import gallery
 from beatclf.plots.poincare import poincare
-from beatclf.plots.style import class_look, kind_look
+from beatclf.plots.style import class_style, kind_style
 from beatclf.plots.traces import Marks, excerpt, rhythm_leads
 from beatclf.plots.trend import Link, trend
 from beatclf.plots.twelve_lead import is_resting_layout, median_beats, three_by_four
 from beatclf.plots.words import lead_words, length
 from beatclf.recording import Recording
 from beatclf.report.days import by_day
-from beatclf.report.examples import Example, choose_examples, every_episode
+from beatclf.report.examples import SUSPECT, Example, choose_examples, every_episode
 from beatclf.rhythm.findings import FINDINGS
 from beatclf.signal.leads import standard_name
 
@@ -30,6 +30,16 @@ FORMAT_VERSION = 1
 
 _MOST_HOURS = 50
 _HEADLINES = {"normal": "Normal rhythm", "noisy": "Too noisy to read", "other": "Other rhythm"}
+_CHANGES = {
+    "beats_relabelled": ("beat", "relabelled"),
+    "beats_added": ("beat", "added"),
+    "beats_deleted": ("beat", "deleted"),
+    "beats_masked": ("beat", "left out as unreadable or VF"),
+    "beats_confirmed": ("beat", "confirmed"),
+    "spans_marked": ("episode", "accepted or marked"),
+    "spans_rejected": ("episode", "rejected"),
+    "unfit_edits": ("edit", "not applied"),
+}
 _SHOWN_BY_BEAT = {"PVC": "beat-V", "PAC": "beat-S"}
 
 
@@ -69,6 +79,8 @@ def render(result: Analysis, *, notes: Sequence[str] = ()) -> str:
         recording=recording,
         clock=clock,
         notes=notes,
+        review=_review(result.summary.get("review")),
+        suspects=[e for e in examples if e.kind == SUSPECT],
         headline=_headline(result),
         days=by_day(hours, clock) if len(hours) > _MOST_HOURS else None,
         findings=_findings(result, examples, targets),
@@ -90,6 +102,18 @@ def _headline(result: Analysis) -> str:
             codes.append(code)
     codes = codes or result.findings[:1]
     return " · ".join(FINDINGS[code].title for code in codes[: 1 if "VF" in codes else 2])
+
+
+def _review(figures: Mapping[str, int] | None) -> str | None:
+    """Word what a reviewer changed, or return None if the record was not reviewed."""
+    if figures is None:
+        return None
+    changes = [
+        f"{figures[key]:,} {noun}{'s' * (figures[key] > 1)} {verb}"
+        for key, (noun, verb) in _CHANGES.items()
+        if figures.get(key)
+    ]
+    return ", ".join(changes) or "nothing changed"
 
 
 def _first_row(example: Example, n_rows: int) -> int:
@@ -131,12 +155,12 @@ def _findings(
     findings = []
     for code in result.findings:
         kind = FINDINGS[code].episode or _SHOWN_BY_BEAT.get(code, code.lower())
-        look = class_look(kind[-1]) if kind.startswith("beat-") else kind_look(kind)
+        style = class_style(kind[-1]) if kind.startswith("beat-") else kind_style(kind)
         findings.append(
             {
                 "code": code,
                 "evidence": result.summary["finding_evidence"].get(code, ""),
-                "colour": look.colour,
+                "colour": style.colour,
                 "target": principal.get(kind, elsewhere),
             }
         )
@@ -150,7 +174,7 @@ def _number(value: float | None, decimals: int = 0, unit: str = "", signed: bool
     return f"{value:{sign}z,.{decimals}f}{unit}".replace("-", "\N{MINUS SIGN}")
 
 
-def _share(percent: float | None) -> str:
+def _percent(percent: float | None) -> str:
     """Word a percentage so that a little is never none, and nearly all is never all."""
     if percent is not None and 0 < percent < 0.1:
         return "<0.1%"
@@ -179,12 +203,12 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": _number, "share": _share, "lasting": length}
+    environment.filters |= {"number": _number, "percent": _percent, "lasting": length}
     environment.filters |= {"began": _began, "css": _css, "standard": standard_name}
     environment.filters["lead_words"] = lead_words
     environment.globals |= {
-        "class_look": class_look,
-        "kind_look": kind_look,
+        "class_style": class_style,
+        "kind_style": kind_style,
         "titles": {code: row.title for code, row in FINDINGS.items()} | {"normal": "Normal ECG"},
         "row_s": paper.ROW_S,
         "disclaimer": DISCLAIMER,

@@ -46,3 +46,9 @@ def test_ticks_fall_on_round_times_of_day():
     day = clock(86400, time(9, 47, 13))
     ticks = day.ticks(0, 86400, 15)
     assert [day.time(tick) for tick in ticks[:2]] == ["10:00:00", "12:00:00"]
+
+
+def test_a_part_counts_from_the_start_of_the_whole():
+    whole = clock(200_000).recording
+    assert Clock(whole.part(600, 900)).at(5) == "0:10:05"
+    assert Clock(whole.part(190_000, 190_030)).at(5.5) == "190005.5 s"

@@ -12,15 +12,16 @@ _NAMES = ("chromium", "chromium-browser", "google-chrome")
 _FLAGS = (
     "--headless",
     "--remote-debugging-pipe",
-    # Containers, where tests often run as root, cannot give Chromium its sandbox.
-    "--no-sandbox",
+    # Chromium has no sandbox for root, as whom tests in containers often run.
+    *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
+    "--disable-quic",
     "--disable-gpu",
     "--no-first-run",
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
     "--no-proxy-server",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 )
 
 

@@ -104,3 +104,29 @@ def test_a_recording_that_is_mostly_missing_gets_a_page_without_made_up_figures(
     assert "Too noisy to read" in page
     assert not re.search(r"\b(nan|inf)\b|\bNone\b(?! of)", page)
     assert "mm/mV" not in page
+
+
+def test_a_reviewed_record_says_so_and_how_much_was_changed(holter, tmp_path):
+    assert "Automatic, unconfirmed" in render(holter)
+    edits = tmp_path / "edits.csv"
+    first, second = holter.beats["time_s"][holter.beats["label"] == "N"][:2]
+    rows = f"label,{first},{first},V\nlabel,{second},{second},V\nreject,90,210,af\n"
+    edits.write_text("action,start_s,end_s,value\n" + rows)
+    page = render(beatclf.analyze(holter.recording, edits=edits))
+    assert re.search(r"Reviewed:</b> \d+ beats relabelled, 1 episode rejected\.", page)
+    assert "unconfirmed" not in page
+
+
+@pytest.mark.parametrize("kind", ["holter", "strip"])
+def test_what_needs_a_look_leads_to_its_strip(kind, request):
+    result = request.getfixturevalue(kind)
+    entry = {"start_s": 12.0, "end_s": 18.0, "suspect": "vf", "reason": "it <may> be VF"}
+    page = render(replace(result, summary=result.summary | {"needs_review": [entry]}))
+    target = re.search(r'id="needs-review".*?href="#([^"]*)".*?it &lt;may&gt; be VF', page, re.S)[1]
+    assert f' id="{target}"' in page
+
+
+def test_the_class_of_a_users_model_is_shown_as_text(strip):
+    record_class = {"class": "<b>x", "probabilities": {"<b>x": 0.9, "y": 0.1}}
+    page = render(replace(strip, summary=strip.summary | {"record_class": record_class}))
+    assert "class: &lt;b&gt;x</span> probability 0.90" in page
