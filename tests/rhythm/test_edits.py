@@ -141,7 +141,7 @@ def test_edits_beyond_the_end_warn_and_change_nothing(edit):
     reviewed = edit("add,70,70,N", "mark,70,80,af", *(f"label,{t},{t},V" for t in range(70, 80)))
     assert len(reviewed.labelled.beats) == 59
     assert reviewed.figures["unfit_edits"] == 12
-    assert reviewed.warnings[-1] == "7 more edits do not fit."
+    assert reviewed.warnings[-1] == "Each of 7 more edits no longer fits either."
 
 
 def test_a_recording_without_beats_can_be_edited(edit):

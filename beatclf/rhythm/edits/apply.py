@@ -21,6 +21,7 @@ from beatclf.rhythm.rate import labels_of
 REVISER = "edit"
 
 _MOST_WARNINGS = 5
+_UNFIT = "no longer fits"
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,8 +137,12 @@ def _like(rows: pd.DataFrame, beats: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(**lacking)[beats.columns].astype(beats.dtypes)
 
 
+def is_about_edits(warning: str) -> bool:
+    return _UNFIT in warning
+
+
 def _warnings(unfit: Sequence[tuple[str, str]]) -> list[str]:
-    lines = [f"{place}: this edit no longer fits, as {why}." for place, why in unfit]
-    if len(lines) > _MOST_WARNINGS + 1:
-        return [*lines[:_MOST_WARNINGS], f"{len(lines) - _MOST_WARNINGS:,} more edits do not fit."]
+    lines = [f"{place}: this edit {_UNFIT}, as {why}." for place, why in unfit]
+    if (more := len(lines) - _MOST_WARNINGS) > 1:
+        return [*lines[:_MOST_WARNINGS], f"Each of {more:,} more edits {_UNFIT} either."]
     return lines

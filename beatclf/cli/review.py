@@ -1,0 +1,81 @@
+"""The `review` command."""
+
+import signal
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from beatclf.cli.analyze import print_outcome
+from beatclf.cli.options import Detector, Fs, Jobs, Leads, Output, Paths, Unit
+from beatclf.cli.terminal import print_error, print_note, print_result
+
+if TYPE_CHECKING:
+    from beatclf.review.server import Server
+
+
+def review(
+    paths: Paths,
+    output: Output,
+    fs: Fs = None,
+    lead: Leads = None,
+    unit: Unit = None,
+    model: Annotated[
+        list[Path] | None,
+        typer.Option(help="A model of your own, in place of the shipped one. May be repeated."),
+    ] = None,
+    detector: Detector = "default",
+    rules: Annotated[
+        Path | None, typer.Option(help="A TOML file that changes the definitions of episodes.")
+    ] = None,
+    jobs: Jobs = -1,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1; 0 is any free one.")
+    ] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the page, or only print its address.")] = True,
+) -> None:
+    """Check and correct recordings in the browser.
+
+    Each correction is saved at once in OUTPUT/NAME.edits.csv, and the report and tables follow.
+    Records are analysed first if need be. With none of the options of `analyze`, each keeps those
+    that it was last analysed with.
+    """
+    from beatclf.cohort.run import checked_options
+    from beatclf.cohort.task import Options
+    from beatclf.datasets.sources import resolve
+    from beatclf.review.library import open_library
+    from beatclf.review.server import Server
+
+    options = checked_options(
+        fs=fs, leads=lead or (), unit=unit, models=model or (), detector=detector, rules=rules
+    )
+    given = None if options == Options() else options
+    library = open_library(resolve(paths), output, given, jobs=jobs, on_outcome=print_outcome)
+    if all(outcome.error for outcome in library.outcomes.values()):
+        raise typer.Exit(1)
+    try:
+        _serve(Server(library, port), browser=browser)
+    finally:
+        failures = library.writer.close()
+    for outcome in failures:
+        print_error(outcome.error)
+    if failures or any(outcome.error for outcome in library.outcomes.values()):
+        raise typer.Exit(1)
+    print_note(f"The results in {output} are up to date.")
+
+
+def _serve(server: "Server", *, browser: bool) -> None:
+    import webbrowser
+
+    # Being told to end, or losing the terminal, is a way to finish like Ctrl-C.
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda *_: server.stop())
+    with suppress(KeyboardInterrupt):
+        print_result(f"Review at {server.url}")
+        print_note("Every edit is saved at once. Press Ctrl-C here when you have finished.")
+        if browser:
+            threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
+        server.run()

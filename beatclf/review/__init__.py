@@ -1,0 +1,1 @@
+"""Checking and correcting recordings in the browser. The page itself is in static/."""

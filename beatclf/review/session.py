@@ -1,0 +1,84 @@
+"""One record under review: its edits, and the results that follow from them."""
+
+import secrets
+from collections import deque
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from beatclf.analysis import Reading, machine_beats
+from beatclf.review.journal import Journal
+from beatclf.rhythm.edits.apply import Editor
+from beatclf.rhythm.edits.draft import Draft
+from beatclf.rhythm.edits.log import Edit, for_part
+from beatclf.rhythm.interpretation import interpret
+
+# So many steps can be undone without applying the whole log again.
+_DRAFTS_KEPT = 4
+
+
+class Session:
+    """`revision` changes with every step, and `layout` when beats come, go or move.
+
+    Both are random, so that a page left open from an earlier session matches neither.
+    """
+
+    def __init__(self, reading: Reading, edits: Path) -> None:
+        self.recording, self._reading = reading.recording, reading
+        self._editor = Editor(machine_beats(reading.evidence, reading.rules), self.recording.fs)
+        self._earlier: deque[Draft] = deque(maxlen=_DRAFTS_KEPT)
+        self._timing = np.empty((2, 0))
+        self.layout = secrets.token_hex(8)
+        self._load(edits)
+
+    def follow_file(self) -> bool:
+        """Take up any change that another program made to the edits, and say if there was one."""
+        if is_stale := self.journal.is_stale:
+            self._load(self.journal.path)
+        return is_stale
+
+    def edit(self, edits: list[Edit]) -> None:
+        """Apply and save one step, whose times count from the start of the part on screen."""
+        # What is applied now must be exactly what is read from the file later.
+        offset_s = self.recording.offset_s
+        edits = [replace(edit, spans=(edit.spans + offset_s).round(3)) for edit in edits]
+        draft = self._draft.after(self._in_part(edits))
+        self.journal.add(edits)
+        self._earlier.append(self._draft)
+        self._derive(draft)
+
+    def undo(self) -> None:
+        if self.journal.steps:
+            self.journal.undo()
+            self._derive(self._earlier.pop() if self._earlier else self._replayed())
+
+    def redo(self) -> None:
+        if self.journal.undone:
+            self.journal.redo()
+            self._earlier.append(self._draft)
+            self._derive(self._draft.after(self._in_part(self.journal.steps[-1].edits)))
+
+    def _load(self, path: Path) -> None:
+        self.journal = Journal(path)
+        self._earlier.clear()
+        self._derive(self._replayed())
+
+    def _replayed(self) -> Draft:
+        edits = [edit for step in self.journal.steps for edit in step.edits]
+        return self._editor.unedited.after(self._in_part(edits))
+
+    def _in_part(self, edits: list[Edit]) -> list[Edit]:
+        if self.recording is self._reading.whole:
+            return edits
+        start_s = self.recording.offset_s
+        return for_part(edits, start_s, start_s + self.recording.duration)
+
+    def _derive(self, draft: Draft) -> None:
+        self._draft: Draft = draft
+        self.reviewed = self._editor.finish(draft)
+        self.result = interpret(self.reviewed.labelled, self._reading.evidence, self._reading.rules)
+        self.revision = secrets.token_hex(8)
+        timing = np.array([self.result.beats[name].to_numpy(float) for name in ("time_s", "rr_s")])
+        if not np.array_equal(timing, self._timing, equal_nan=True):
+            self._timing, self.layout = timing, secrets.token_hex(8)
