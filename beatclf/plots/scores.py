@@ -17,7 +17,7 @@ def save_confusion(
     title: str,
     note: str = "",
 ) -> None:
-    """Save a confusion matrix. Cells are shaded by their fraction of the row, so rare classes show."""
+    """Save a confusion matrix. Cells are shaded within each row, so that rare classes show."""
     from matplotlib.figure import Figure
 
     matrix = np.array(counts)

@@ -164,7 +164,7 @@ def _rates(result: Analysis) -> list[Example]:
 
 
 def _beats(result: Analysis, marks: Marks) -> list[Example]:
-    """Return the most confident lone beat of each ectopic class, and a stretch with nothing in it."""
+    """Return the most confident lone beat of each ectopic class, and a quiet stretch."""
     quiet = ~within(marks.time_s, of_kind(result.episodes, *set(marks.kind.tolist())))
     normal = marks.label == "N"
     alone = np.roll(normal, 1) & np.roll(normal, -1)

@@ -59,6 +59,7 @@ def constants(session: Session) -> dict[str, Any]:
             {
                 "kind": kind,
                 "title": row.title,
+                "code": row.finding,
                 "colour": row.colour,
                 "hasBeats": row.has_beats,
                 "isRate": row.is_rate,

@@ -3,11 +3,11 @@
 import { clamp, surface } from "../dom.js";
 import { beatAfter, classOf, episodesBetween, record, strip } from "../record.js";
 import { ticks } from "../words.js";
-import { box, INK, middle, SOFT, text, trace } from "./trace.js";
+import { box, font, INK, middle, SOFT, text, trace } from "./trace.js";
 
 const MM_PER_S = 25;
 const [TOP, BOTTOM] = [24, 18];
-const BAND = 15;
+const BAND = 14;
 
 /** The start of a strip of `seconds` that has `time` in its middle, as far as the record allows. */
 export const centred = (time, seconds) =>
@@ -23,7 +23,7 @@ export async function drawPaper(canvas, { start, seconds, leads, zoom = 1, under
   const { pen, width, height } = surface(canvas);
   const x = (time) => ((time - start) / seconds) * width;
   const mm = width / seconds / MM_PER_S;
-  const [top, bottom] = [TOP, height - BOTTOM];
+  const [top, bottom] = [TOP, height - BOTTOM - BAND];
   const lane = (bottom - top) / leads.length;
   const paper = { pen, width, height, x, top, bottom, lane, signal, start, end };
 
@@ -45,7 +45,9 @@ export async function drawPaper(canvas, { start, seconds, leads, zoom = 1, under
   pen.restore();
   beatLabels(paper);
   for (const tick of ticks(start, end, width / 110)) {
-    if (x(tick.time) < width - 240) text(pen, tick.text, x(tick.time) + 3, height - 5);
+    if (x(tick.time) > width - 250) break;
+    box(pen, SOFT, 1, Math.round(x(tick.time)), height - 15, 1, 11);
+    text(pen, tick.text, x(tick.time) + 4, height - 5);
   }
   text(pen, scale, width - 6, height - 5, { align: "right" });
   return paper;
@@ -81,18 +83,19 @@ function episodeBands({ pen, x, top, bottom, start, end }) {
   const shown = episodesBetween(start, end);
   const rows = [];
   for (const episode of shown) {
-    const { title, colour, kind } = episode.kind;
+    const { title, code, colour, kind, isRate } = episode.kind;
     const [left, right] = [x(Math.max(episode.start, start)), x(Math.min(episode.end, end))];
     let row = 0;
     while (rows[row]?.some(([from, to]) => from < right - 1 && to > left + 1)) row += 1;
     (rows[row] ??= []).push([left, right]);
-    const y = bottom - BAND * (row + 1);
-    box(pen, colour, kind === "unreadable" ? 0.16 : 0.05, left, top, right - left, bottom - top);
+    const y = bottom + 1 - BAND * row;
+    const tint = kind === "unreadable" ? 0.16 : isRate ? 0 : 0.04;
+    box(pen, colour, tint, left, top, right - left, bottom - top);
     box(pen, colour, 0.85, left, y, right - left - 1, BAND - 1);
-    pen.font = "600 10.5px system-ui, sans-serif";
-    if (pen.measureText(title).width < right - left - 8) {
-      text(pen, title, left + 4, y + 11, { colour: "#fff", size: 10.5, weight: 600 });
-    }
+    pen.font = font(10, 600);
+    const fits = (name) => name && pen.measureText(name).width < right - left - 7;
+    const name = [title, code].find(fits) ?? "";
+    text(pen, name, left + 4, y + 10, { colour: "#fff", size: 10, weight: 600 });
   }
 }
 
@@ -105,7 +108,7 @@ function beatLabels({ pen, x, start, end }) {
     const weight = label === "N" ? 500 : 800;
     text(pen, label, at, 16, { colour, size: room < 14 ? 9 : 13, weight, align: "center" });
     if (record.checked[beat]) box(pen, colour, 1, at - 5, 19, 10, 2);
-    if (room > 42) {
+    if (room > 36) {
       const ms = String(Math.round(1000 * record.rr[beat]));
       text(pen, ms, at - room / 2, 15, { colour: SOFT, size: 10, align: "center" });
     }

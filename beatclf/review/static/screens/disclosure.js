@@ -37,7 +37,7 @@ function drawRow(pen, signal, { start, top, height, width, gain, lift, episodes 
     from < end && to > start && box(pen, colour, alpha, x(from), y, x(to) - x(from), tall);
   if ((start / ROW_S) % 2) box(pen, "#f7f8fb", 1, 0, top, width, height);
   for (const { kind, start: from, end: to } of episodes) {
-    if (!kind.isRate) shade(kind.colour, 0.1, from, to);
+    if (!kind.isRate) shade(kind.colour, kind.hasBeats ? 0.05 : 0.14, from, to);
     shade(kind.colour, kind.isRate ? 0.3 : 0.9, from, to, top + height - 2, 2);
   }
   if (cursor.span()) shade(ACCENT, 0.18, ...cursor.span());
@@ -59,7 +59,7 @@ function drawRow(pen, signal, { start, top, height, width, gain, lift, episodes 
   for (let beat = beatAfter(start); record.time[beat] < end; beat++) {
     if (!record.labels[beat]) continue;
     const time = record.time[beat];
-    Object.assign(pen, { strokeStyle: classOf(beat).colour, lineWidth: 1.7 });
+    Object.assign(pen, { strokeStyle: classOf(beat).colour, lineWidth: 1.4 });
     trace(pen, signal, 0, { from: time - 0.12, to: time + 0.25, ...place });
   }
   pen.restore();

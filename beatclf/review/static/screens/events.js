@@ -1,15 +1,16 @@
 // Events: the episodes by severity, each beside its strip, to accept, reject or rename.
 
 import { app, inTurn, show, showInStrip, toast } from "../app.js";
-import { directionOf } from "../cursor.js";
+import { directionOf, snapped } from "../cursor.js";
 import { clamp, fill, h, onWheel } from "../dom.js";
 import { centred, drawPaper } from "../draw/paper.js";
+import { ACCENT, box } from "../draw/trace.js";
 import { beatKeys, beatsIn, chooseKind, edit, marking } from "../edits.js";
 import { ACCEPTED, beatAfter, episodes, OPEN, record, REJECTED } from "../record.js";
 import { count, lasting, moment, number } from "../words.js";
 
 const STRIP_S = 12;
-const ROW_HEIGHT = 185;
+const ROW_HEIGHT = 195;
 const STATUS = ["To check", "Accepted", "Rejected"];
 
 const [kinds, rows] = [h("nav.kinds.panel"), h("div.rows")];
@@ -21,7 +22,7 @@ const rowsOnPage = () => Math.max(Math.round(rows.clientHeight / ROW_HEIGHT), 1)
 function select(at) {
   view.at = clamp(at, 0, episodes().length - 1);
   [view.offset, view.chosen] = [0, current()];
-  if (current()) [app.time, app.anchor] = [focusOf(current()), null];
+  if (current()) [app.time, app.anchor] = [snapped(focusOf(current()), 0.4), null];
 }
 
 /** The middle of a short episode; of a long one, a moment that shows how it begins. */
@@ -103,7 +104,6 @@ function drawKinds() {
 function row(episode, at, canvas) {
   const { kind, start, end, status, rate, confidence } = episode;
   const beats = kind.hasBeats ? beatAfter(end) - beatAfter(start) : 0;
-  const facts = [lasting(end - start), beats && count(beats, "beat"), rate && `${Math.round(rate)} bpm`];
   return h(
     "article.panel",
     {
@@ -117,7 +117,8 @@ function row(episode, at, canvas) {
       {},
       h("h3", {}, kind.title),
       h("p", {}, moment(start)),
-      h("p.soft", {}, facts.filter(Boolean).join(" · ")),
+      h("p.soft", {}, [lasting(end - start), beats && count(beats, "beat")].filter(Boolean).join(" · ")),
+      rate > 0 && h("p.soft", {}, `${Math.round(rate)} bpm`),
       status === OPEN && confidence >= 0 && h("p.soft", {}, `${Math.round(100 * confidence)}% confidence`),
       h("span.status", { flags: { good: status === ACCEPTED } }, STATUS[status]),
     ),
@@ -125,9 +126,9 @@ function row(episode, at, canvas) {
   );
 }
 
-function shift(seconds) {
+function scrollTo(offset) {
   if (!current()) return;
-  app.time = clamp(focusOf(current()) + view.offset + seconds, 0, record.duration);
+  app.time = clamp(focusOf(current()) + offset, 0, record.duration);
   view.offset = app.time - focusOf(current());
 }
 
@@ -158,12 +159,12 @@ export const events = {
       keys: ["ArrowLeft", "ArrowRight"],
       help: "Move along the event's strip",
       hint: "scroll",
-      run: (key) => shift((directionOf(key) * STRIP_S) / 2),
+      run: (key) => scrollTo(view.offset + (directionOf(key) * STRIP_S) / 2),
     },
     {
       keys: ["Home", "End"],
       help: "The event's start or end",
-      run: (key) => current() && shift(current()[key === "End" ? "end" : "start"] - app.time),
+      run: (key) => current() && scrollTo(current()[key === "End" ? "end" : "start"] - focusOf(current())),
     },
     { keys: ["a"], help: "Accept", hint: "accept", run: onCurrent((one) => decide("mark", [one])) },
     { keys: ["r"], help: "Reject", hint: "reject", run: onCurrent((one) => decide("reject", [one])) },
@@ -204,7 +205,9 @@ export const events = {
     const draw = (episode, i) => {
       const time = focusOf(episode) + (episode === current() ? view.offset : 0);
       const start = centred(time, STRIP_S);
-      return drawPaper(canvases[i], { start, seconds: STRIP_S, leads: record.mainLeads });
+      const under = ({ pen, x, bottom }) =>
+        box(pen, ACCENT, 0.1, x(episode.start), 0, x(episode.end) - x(episode.start), bottom);
+      return drawPaper(canvases[i], { start, seconds: STRIP_S, leads: record.mainLeads, under });
     };
     await Promise.all(shown.map(draw));
   },
