@@ -170,3 +170,13 @@ def test_answers_may_be_of_the_users_own_classes(evaluate, data, tmp_path):
     scores = evaluate(data, "--answers", tmp_path / "answers.csv").saved["scores"]["records"]
     assert scores["confusion"]["reference"] == ["A", "B"]
     assert scores["score"] == pytest.approx(1 / 3)
+
+
+def test_the_alarm_in_a_header_is_scored(evaluate, tmp_path):
+    simulation = simulate(300, fs=100, rhythm=[(292, "vt")])
+    simulation.write(tmp_path / "icu" / "bed")
+    (tmp_path / "icu" / "bed.atr").rename(tmp_path / "icu" / "bed.tst")
+    with (tmp_path / "icu" / "bed.hea").open("a") as header:
+        header.write("#Ventricular_Tachycardia\n#True alarm\n")
+    gross = evaluate(tmp_path / "icu", "--test", "tst").gross
+    assert (list(gross), gross["alarms"]["vt"]["se"]) == (["alarms"], 1)
