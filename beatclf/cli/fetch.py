@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from beatclf.cli.terminal import print_result
-from beatclf.datasets.databases import DATABASES
+from beatclf.datasets.catalogue import DATABASES
 from beatclf.errors import check_choice
 
 

@@ -7,7 +7,8 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
-from beatclf.datasets.databases import DATABASES, Database, data_home
+from beatclf.datasets.catalogue import DATABASES, Database
+from beatclf.datasets.databases import data_home
 from beatclf.datasets.transfer import AbsentError, Downloader
 from beatclf.errors import BeatclfError, UsageError, choose
 from beatclf.io.formats.wfdb.header import read_header

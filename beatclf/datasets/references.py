@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from beatclf.cohort.outputs import EDITS_SUFFIX, read_summary, source_of
-from beatclf.datasets.databases import DATABASES, beside, parse_split
+from beatclf.datasets.catalogue import DATABASES
+from beatclf.datasets.databases import beside, parse_split
 from beatclf.datasets.sources import recordings
 from beatclf.errors import BeatclfError
 from beatclf.io import as_recording, read, record_files

@@ -4,15 +4,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from beatclf.datasets.databases import (
-    DATABASES,
-    beside,
-    data_home,
-    locate,
-    named_record,
-    parse_split,
-    records,
-)
+from beatclf.datasets.catalogue import DATABASES
+from beatclf.datasets.databases import beside, data_home, locate, named_record, parse_split, records
 from beatclf.errors import BeatclfError, UsageError
 from beatclf.io.discovery import find_records, record_file
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from beatclf.result import Analysis
 
 # The kinds of model that `analyze` takes.
-ANALYSIS_MODELS = ("beat", "af", "vf", "record", "twelve-lead")
+ANALYSIS_MODELS = ("beat", "rhythm", "af", "vf", "record", "twelve-lead")
 
 
 @dataclass(frozen=True)

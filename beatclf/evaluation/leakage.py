@@ -25,10 +25,11 @@ def seen_by(cases: Iterable[Case], kinds: Collection[str]) -> dict[str, set[str]
             continue
         given = request.models.values() if request.runs_models else _named_in_summary(case)
         learned = dict(map(training, given))
-        learned |= dict(training(shipped(kind)) for kind in kinds if kind not in learned)
-        marks = identity(case.file)
+        defaults = (shipped(kind) for kind in kinds if kind not in learned)
+        learned |= dict(training(path) for path in defaults if path.is_file())
+        names = identity(case.file)
         for kind in kinds:
-            if learned.get(kind, set()).intersection(marks):
+            if learned.get(kind, set()).intersection(names):
                 seen[kind].add(case.name)
     return seen
 

@@ -9,7 +9,7 @@ import numpy as np
 from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, runs
 from beatclf._utils.intervals import NONE, at_least, covered, subtract, union
 from beatclf._utils.moving import window_mean
-from beatclf.datasets.databases import HEALTHY, VF_ONLY
+from beatclf.datasets.catalogue import HEALTHY, VF_ONLY
 from beatclf.evaluation.episodes import AF, FLUTTER, VT, rhythm_spans, shutdown_spans, vf_spans
 from beatclf.evaluation.matching import WINDOW_S
 from beatclf.io.annotations import Annotations

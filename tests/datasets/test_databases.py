@@ -2,7 +2,8 @@ import shutil
 
 import pytest
 
-from beatclf.datasets.databases import DATABASES, DS1, DS2, locate, patient, record_id, records
+from beatclf.datasets.catalogue import DATABASES
+from beatclf.datasets.databases import DS1, DS2, locate, patient, record_id, records
 from beatclf.errors import BeatclfError, UsageError
 
 

@@ -7,7 +7,8 @@ from threading import Thread
 import pytest
 
 from beatclf.datasets import transfer
-from beatclf.datasets.databases import DATABASES, records
+from beatclf.datasets.catalogue import DATABASES
+from beatclf.datasets.databases import records
 from beatclf.errors import BeatclfError
 
 SIGNAL = bytes(range(256)) * 40

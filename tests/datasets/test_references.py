@@ -62,7 +62,7 @@ def test_results_that_lack_the_latest_edits_are_refused(lab):
 
 def test_the_model_is_scored_against_the_corrections(lab, cli):
     done = cli("evaluate", lab / "out", "--jobs", 1, "-o", lab / "scores")
-    assert done.status == 0
+    assert (done.status, done.err) == (0, "")
     assert "Reviewed results are the reference for: a." in done.out
     scores = json.loads((lab / "scores" / "scores.json").read_text())["scores"]
     assert scores["beats"]["gross"]["qrs"]["f1"] == 1

@@ -25,7 +25,7 @@ class Task(NamedTuple):
     needs: str
 
 
-_RHYTHM_MODELS = ("beat", "af", "vf", "twelve-lead")
+_RHYTHM_MODELS = ("beat", "rhythm", "af", "vf", "twelve-lead")
 _MARKED_BEATS = "reference annotations that mark the beats (--reference)"
 
 TASKS = {
@@ -66,7 +66,7 @@ TASKS = {
             title="Ventricular flutter and fibrillation",
             variant=("without_vt", "reference VT left out"),
         ),
-        ("vf",),
+        ("rhythm", "vf"),
         "reference annotations (--reference)",
     ),
     "findings": Task(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from beatclf.datasets.databases import VF_ONLY
+from beatclf.datasets.catalogue import VF_ONLY
 from beatclf.evaluation.beat_scores import BeatScores, scored_classes
 from beatclf.evaluation.beats import Beats, Tally, compare, compare_beats
 from beatclf.evaluation.case import Case, Request

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from beatclf.datasets.databases import VF_ONLY
+from beatclf.datasets.catalogue import VF_ONLY
 from beatclf.datasets.strips import Alarm, read_alarm, strip_rhythms
 from beatclf.evaluation.alarms import GRAVE_ALARMS, confirms
 from beatclf.evaluation.case import Case, Request
