@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from beatclf.beats.similar import similar_beats
 from beatclf.errors import BeatclfError
 from beatclf.io.writers.claims import folder_lock
 from beatclf.plots.words import length
@@ -14,7 +13,6 @@ from beatclf.review.actions import edits_of, rows_of
 from beatclf.review.library import Library, edits_file
 from beatclf.review.session import Session
 from beatclf.rhythm.edits.apply import is_about_edits
-from beatclf.rhythm.rate import labels_of
 
 Asked = Mapping[str, Any]
 Answer = tuple[Mapping[str, Any], views.Arrays]
@@ -95,9 +93,8 @@ def _similar(library: Library, number: int, asked: Asked) -> Answer:
         session = library.session(number)
         if asked["revision"] != session.revision:
             return {}, {}
-        beats, checked = session.result.beats, session.reviewed.checked
-    candidates = ~checked & np.isin(labels_of(beats), list(map(str, asked["labels"])))
-    rows = similar_beats(beats, rows_of(asked["beats"], beats), candidates)
+        corrected = rows_of(asked["beats"], session.result.beats)
+        rows = session.similar_to(corrected, list(map(str, asked["labels"])))
     return {}, {"beats": rows.astype(np.int32)}
 
 

@@ -2,17 +2,23 @@
 
 import secrets
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.analysis import Reading, machine_beats
+from beatclf.beats.similar import similar_beats
+from beatclf.beats.traits import traits
 from beatclf.review.journal import Journal
 from beatclf.rhythm.edits.apply import Editor
 from beatclf.rhythm.edits.draft import Draft
 from beatclf.rhythm.edits.log import Edit, for_part
 from beatclf.rhythm.interpretation import interpret
+from beatclf.rhythm.rate import labels_of
 
 # So many steps can be undone without applying the whole log again.
 _DRAFTS_KEPT = 4
@@ -26,7 +32,8 @@ class Session:
 
     def __init__(self, reading: Reading, edits: Path) -> None:
         self.recording, self._reading = reading.recording, reading
-        self._editor = Editor(machine_beats(reading.evidence, reading.rules), self.recording.fs)
+        self._machine = machine_beats(reading.evidence, reading.rules)
+        self._editor = Editor(self._machine, self.recording.fs)
         self._earlier: deque[Draft] = deque(maxlen=_DRAFTS_KEPT)
         self._timing = np.empty((2, 0))
         self.layout = secrets.token_hex(8)
@@ -58,6 +65,24 @@ class Session:
             self.journal.redo()
             self._earlier.append(self._draft)
             self._derive(self._draft.after(self._in_part(self.journal.steps[-1].edits)))
+
+    def similar_to(self, corrected: IntArray, labels: Sequence[str]) -> IntArray:
+        """Return the unchecked beats with one of `labels` that resemble the corrected ones."""
+        beats, machine = self.result.beats, self._machine.beats["sample"].to_numpy()
+        samples = beats["sample"].to_numpy()
+        # An edit changes a beat's odds and its neighbours' timing, so the machine's traits count.
+        rows = np.searchsorted(machine, samples)
+        known = np.append(machine, -1)[rows] == samples
+        candidates = np.zeros(len(machine), bool)
+        candidates[rows[known]] = (np.isin(labels_of(beats), labels) & ~self.reviewed.checked)[
+            known
+        ]
+        similar = similar_beats(self._traits, rows[corrected[known[corrected]]], candidates)
+        return np.searchsorted(samples, machine[similar])
+
+    @cached_property
+    def _traits(self) -> FloatArray:
+        return traits(self._machine.beats)
 
     def _load(self, path: Path) -> None:
         self.journal = Journal(path)

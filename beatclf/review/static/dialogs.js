@@ -30,7 +30,7 @@ function modal(name, build) {
       resolve(value);
     };
     dialog.oncancel = () => close();
-    dialog.onclick = (event) => event.target === dialog && close();
+    dialog.addEventListener("click", (event) => event.target === dialog && close());
     fill(dialog, h("div", {}, build(close, dialog)));
     document.body.append(dialog);
     dialog.showModal();
@@ -72,7 +72,9 @@ export function choose(title, options) {
 
 export function askLine(title, placeholder) {
   return modal("choice", (close) => {
-    const onkeydown = (event) => event.key === "Enter" && close(event.target.value.trim());
+    const onkeydown = (event) => {
+      if (event.key === "Enter") close(event.target.value.trim());
+    };
     return [h("h2", {}, title), h("input", { placeholder, onkeydown })];
   });
 }
@@ -86,7 +88,7 @@ export function showHelp(sections, footnote) {
   const section = ({ title, keys }) =>
     h("section", {}, h("h2", {}, title), h("dl", {}, keys.map(row)));
   return modal("help", (close, dialog) => {
-    dialog.onkeydown = (event) => event.key === "?" && close();
+    dialog.addEventListener("keydown", (event) => event.key === "?" && close());
     return [h("div.columns", {}, sections.map(section)), h("p.soft", {}, footnote)];
   });
 }

@@ -109,6 +109,7 @@ function offerSimilar(beats, labels, message) {
 export async function showSimilar() {
   await app.looking;
   if (app.similar?.layout !== record.layout) return toast("Correct a beat to find others like it.");
-  app.screens.groups.showSelection("Like your correction", app.similar.beats);
-  toast(`${count(app.similar.beats.length, "beat")} like your correction.`);
+  const { beats } = app.similar;
+  app.screens.groups.showSelection("Like your correction", beats, "the most alike first");
+  toast(`${count(beats.length, "beat")} like your correction.`);
 }

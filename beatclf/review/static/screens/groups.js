@@ -15,7 +15,7 @@ const TILE = { width: 215, height: 112 };
 const CONTEXT_S = 12;
 
 const [overlay, context] = [h("canvas", { id: "overlay" }), h("canvas", { id: "context" })];
-const [title, paging, grid] = [h("h2"), h("h2"), h("div.grid")];
+const [heading, paging, grid] = [h("h2"), h("h2"), h("div.grid")];
 // `member` is the place of the cursor in the group, or -1 while keys act on the whole group.
 const view = { at: 0, member: -1, page: 0, picked: new Set(), byTime: false, layout: null };
 // Beats chosen elsewhere, such as in the Poincaré plot. They are listed before the groups.
@@ -30,7 +30,8 @@ const pageSize = () => columns() * gridRows();
 /** The current group's beats in the order shown. */
 function members() {
   const group = current();
-  if (view.byTime) return group.beats;
+  if (view.byTime) return (group.inTime ??= group.beats.toSorted((a, b) => a - b));
+  if (group.order) return group.beats;
   const { confidence } = record;
   return (group.unsureFirst ??= group.beats.toSorted((a, b) => confidence[a] - confidence[b]));
 }
@@ -97,8 +98,9 @@ function followLayout() {
   if (view.layout === record.layout) return;
   const wasSelection = Boolean(selection);
   if (selection) {
-    const beats = selection.times.map((time) => nearestBeat(time, 1e-4)).filter((beat) => beat >= 0);
-    selection = beats.length ? { id: "selection", title: selection.title, times: selection.times, beats } : null;
+    const { id, title, order, times } = selection;
+    const beats = times.map((time) => nearestBeat(time, 1e-4)).filter((beat) => beat >= 0);
+    selection = beats.length ? { id, title, order, times, beats } : null;
   }
   const same = allGroups().findIndex(({ id }) => id === view.id);
   const { member, at } = view;
@@ -147,7 +149,7 @@ async function drawGrid() {
   const first = view.page * pageSize();
   const shown = members().slice(first, first + pageSize());
   const signals = await windows(shown);
-  const order = view.byTime ? "in order of time" : "the least certain first";
+  const order = view.byTime ? "in order of time" : (current().order ?? "the least certain first");
   const place = `${number(first + 1)}–${number(first + shown.length)} of ${number(members().length)}`;
   fill(paging, "Members", h("small", {}, `${place} · ${order}`));
   grid.style.gridTemplate = `repeat(${gridRows()}, minmax(0, 1fr)) / repeat(${columns()}, minmax(0, 1fr))`;
@@ -158,7 +160,7 @@ async function drawGrid() {
 async function drawGroup() {
   const group = current();
   const beats = sample(group.beats, 50);
-  fill(title, group.title, classTags(group), h("small", {}, timing(group)));
+  fill(heading, group.title, classTags(group), h("small", {}, timing(group)));
   group.windows ??= await windows(beats);
   const usual = await usualBeat();
   drawOverlay(overlay, beats, group.windows, { lanes: record.mainLeads.length, usual });
@@ -207,7 +209,7 @@ const legend = h("p.legend", {}, h("span.median", {}, "median"), h("span.usual",
 const body = h(
   "div.group",
   {},
-  h("section.panel", {}, title, overlay, legend),
+  h("section.panel", {}, heading, overlay, legend),
   h("section.panel", {}, paging, grid),
   h("section.panel.wide", {}, context),
 );
@@ -224,9 +226,10 @@ export const groups = {
     Object.assign(view, { layout: record.layout, id: null });
     select(0);
   },
-  showSelection(name, beats) {
+  showSelection(title, beats, order) {
     if (!beats.length) return toast("No beat is there.");
-    selection = { id: "selection", title: name, beats, times: beats.map((beat) => record.time[beat]) };
+    const times = beats.map((beat) => record.time[beat]);
+    selection = { id: "selection", title, order, beats, times };
     view.layout = record.layout;
     select(0);
     show("groups");
