@@ -62,7 +62,7 @@ def _risk(beats: pd.DataFrame) -> FloatArray:
 
 
 def _sample(weight: FloatArray, label: IntArray) -> tuple[IntArray, FloatArray]:
-    """Draw beats evenly by weight, with some of each label, and return the weight they stand for."""
+    """Draw beats evenly by weight, some of each label, with the weight that each stands for."""
     if len(weight) <= _SAMPLE:
         return np.arange(len(weight)), weight
     step = weight.sum() / _SAMPLE

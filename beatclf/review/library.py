@@ -2,6 +2,7 @@
 
 import shutil
 import threading
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -14,10 +15,10 @@ from beatclf.cohort.outputs import EDITS_SUFFIX, is_whole, read_summary
 from beatclf.cohort.plan import _setting, planned
 from beatclf.cohort.task import Options, Outcome, Task, earlier_options, earlier_outcome
 from beatclf.cohort.workers import run_locally
-from beatclf.errors import BeatclfError
+from beatclf.errors import BeatclfError, BeatclfWarning
 from beatclf.io.writers import replacing
 from beatclf.review.session import Session
-from beatclf.review.writer import Writer
+from beatclf.review.writer import WARNINGS_LOCK, Writer
 
 # Records that were opened earlier stay open for other tabs, up to this length of signal in all.
 MAX_OPEN_S = 2 * 86400.0
@@ -41,7 +42,9 @@ class Library:
         if number not in self._sessions:
             task = self.tasks[number]
             self._make_room(self.outcomes[task.name].figures.get("duration_s", 0))
-            self._sessions[number] = Session(read_task(task), edits_file(task))
+            # The record's outcome has these warnings already.
+            with WARNINGS_LOCK, warnings.catch_warnings(action="ignore", category=BeatclfWarning):
+                self._sessions[number] = Session(read_task(task), edits_file(task))
         self._sessions[number] = self._sessions.pop(number)
         return self._sessions[number]
 

@@ -20,6 +20,9 @@ IDLE_S = 3.0
 # A longer recording is written by another process, or it would hold up the reviewer's keys.
 MAX_IN_PROCESS_S = 900.0
 
+# The filters of warnings belong to the whole process, so one thread at a time may change them.
+WARNINGS_LOCK = threading.Lock()
+
 
 class Writer:
     """Writes the records that were edited: after a lull, on demand, and when it is closed."""
@@ -61,7 +64,7 @@ class Writer:
 def write(task: Task) -> Outcome:
     """Write a record's results with its present edits, and its row of the summary."""
     try:
-        with claim(result_files(task.folder, task.name)):
+        with WARNINGS_LOCK, claim(result_files(task.folder, task.name)):
             outcome = process(task)
             refresh_row(task.folder, outcome)
     except BeatclfError as error:

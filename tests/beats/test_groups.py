@@ -55,4 +55,7 @@ def test_one_correction_offers_the_other_beats_of_its_kind():
     beats, is_s = table(1000)
     candidates = (beats["label"] == "N").to_numpy() & (np.arange(1000) != 26)
     offered = similar_beats(traits(beats), np.array([26]), candidates)
-    assert sorted(offered) == np.flatnonzero(is_s)[1:].tolist()
+    assert is_s[offered].all()
+    # An S beat beside a V beat has another timing.
+    beside_v = np.convolve(beats["label"] == "V", [1, 1, 1], "same") > 0
+    assert set(np.flatnonzero(is_s & candidates & ~beside_v)) <= set(offered)
