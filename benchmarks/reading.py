@@ -1,6 +1,6 @@
 """The speed and memory of reading long files, beside the usual library for each format.
 
-python benchmarks/reading.py [--hours 24] [--rows 3000000] [--days 14]
+python benchmarks/reading.py [--hours 24] [--rows 3000000] [--days 14] [--csv-days 7]
 """
 
 import argparse
@@ -17,9 +17,12 @@ import edfio
 import numpy as np
 import pandas as pd
 import wfdb
-from measuring import best
+from measuring import BEATCLF, best, measure
 
 import beatclf
+from beatclf.datasets.simulate import simulate
+from beatclf.io.annotations import Annotations, read_annotations, write_annotations
+from beatclf.io.formats.wfdb.header import read_header
 
 FS = 250
 SPAN = 600 * FS
@@ -77,6 +80,56 @@ def time_spans(folder: Path, n: int) -> None:
             other = best_of(1, lambda name=name: theirs(folder / name, n))
             line += f", {took / other:.2f} of the time of {peer}"
         print(line)
+
+
+def time_wfdb_parts(folder: Path) -> None:
+    """Time the header, and a day's annotations, beside the wfdb package."""
+    n = 100_000
+    symbols = np.array(["N", "N", "V", "N"] * (n // 4))
+    marks = Annotations(np.arange(n) * 216, symbols, np.zeros(n, int), np.full(n, ""), FS)
+    pairs = {
+        "1,000 headers": (
+            lambda: [read_header(folder / "16.hea") for _ in range(1000)],
+            lambda: [wfdb.rdheader(str(folder / "16")) for _ in range(1000)],
+        ),
+        "write beats": (
+            lambda: write_annotations(folder / "16.bcl", marks),
+            lambda: wfdb.wrann("16", "atr", marks.sample, list(symbols), write_dir=str(folder)),
+        ),
+        "read beats": (
+            lambda: read_annotations(folder / "16"),
+            lambda: wfdb.rdann(str(folder / "16"), "atr"),
+        ),
+    }
+    for name, (work, peer) in pairs.items():
+        took = best_of(1, work)
+        print(f"{name:16}{took:6.2f} s, {took / best_of(1, peer):.2f} of the time of wfdb")
+
+
+def analyse_long_table(folder: Path, days: float) -> None:
+    """Analyse a chest strap's log: times in ns, the ECG, and two columns that are mostly empty."""
+    fs, seconds = 130, 600
+    ecg = simulate(seconds, fs=fs, pvc=0.02).recording.signal[:, 0]
+    rows = [
+        f"{n * 10**9 // fs:019},{value:.3f}" + (",70,857\n" if n % fs == 0 else ",,\n")
+        for n, value in enumerate(ecg)
+    ]
+    # The same ten minutes are written again and again, with new digits for the whole seconds.
+    raw = np.frombuffer("".join(rows).encode(), "u1").copy()
+    places = np.cumsum([0, *map(len, rows[:-1])])
+    with (path := folder / "strap.csv").open("wb") as file:
+        file.write(b"time,ecg,hr,rr\n")
+        for number in range(round(days * 86400 / seconds)):
+            stamps = 1_700_000_000 + number * seconds + np.arange(len(ecg)) // fs
+            for digit in range(10):
+                raw[places + digit] = ord("0") + stamps // 10 ** (9 - digit) % 10
+            file.write(raw.tobytes())
+    for command in (["info", path], ["analyze", path, "-o", folder / "out"]):
+        cost = measure(*BEATCLF, *command)
+        print(
+            f"{command[0]:8}{days:g} days of CSV, {path.stat().st_size / 1e9:.1f} GB: "
+            f"{cost.cpu_s:.0f} s, {cost.peak_mib:.0f} MiB at most"
+        )
 
 
 def time_tables(folder: Path, digital: np.ndarray) -> None:
@@ -143,16 +196,20 @@ def main() -> None:
     parser.add_argument("--hours", type=float, default=24, help="of the binary files")
     parser.add_argument("--rows", type=int, default=3_000_000, help="of the tables")
     parser.add_argument("--days", type=float, default=14, help="of those watched for memory")
+    parser.add_argument("--csv-days", type=float, default=7, help="of the table that is analysed")
     options = parser.parse_args()
     n = round(options.hours * 3600) * FS
     digital = np.random.default_rng(0).integers(-2000, 2000, (n, len(LEADS)), np.int16)
     with tempfile.TemporaryDirectory() as scratch:
         write_binaries(folder := Path(scratch), digital)
         time_spans(folder, n)
+        time_wfdb_parts(folder)
         time_tables(folder, digital[: options.rows])
         time_start(folder)
         if sys.platform == "linux" and options.days:
             watch_memory(folder, options.hours, options.days)
+        if options.csv_days:
+            analyse_long_table(folder, options.csv_days)
 
 
 if __name__ == "__main__":

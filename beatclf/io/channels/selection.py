@@ -1,7 +1,7 @@
 """Which channels of a file are the ECG."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 
 import numpy as np
@@ -63,7 +63,7 @@ def ecg_channels(contents: Contents, label: str) -> list[int]:
     unknown = [index for index in unknown if channels[index].n_samples] or unknown
     if not any(channel.n_samples for channel in channels):
         return unknown or [0]
-    if len(channels) == len(unknown) == 1 and not shapes.is_trigger(0):
+    if len(channels) == len(unknown) == 1 and not shapes.has_two_levels(0):
         return unknown
     if chosen := _by_shape(shapes, unknown, label):
         return chosen
@@ -75,11 +75,7 @@ def ecg_channels(contents: Contents, label: str) -> list[int]:
     possible = unknown if len(unknown) == 1 or only_voltages else []
     possible = [i for i in possible if is_wfdb or not (shapes.is_trigger(i) or shapes.is_smooth(i))]
     if possible:
-        names = ", ".join(channels[index].name for index in possible)
-        warn(
-            f"{label}: no channel is named as an ECG or clearly looks like one. "
-            f"Using {names}; choose with {option('lead')}."
-        )
+        _warn_of_guess(contents, possible, label)
         return possible
     raise BeatclfError(
         "no channel is named as an ECG or looks like one. "
@@ -113,9 +109,16 @@ class _Shapes:
     def _likeness(self, index: int) -> float:
         return -1.0 if self.is_trigger(index) else self._measure(likeness.likeness, index)
 
+    def _mostly(self, test: Callable[[FloatArray], bool], index: int) -> bool:
+        verdicts = list(map(test, self._excerpts(index)))
+        return sum(verdicts) > len(verdicts) / 2
+
+    def has_two_levels(self, index: int) -> bool:
+        return self._mostly(likeness.has_two_levels, index)
+
     def is_trigger(self, index: int) -> bool:
-        triggers = [likeness.is_trigger(excerpt) for excerpt in self._excerpts(index)]
-        return sum(triggers) > len(triggers) / 2
+        is_bare = partial(likeness.is_bare_pulse_train, fs=self._rate(index))
+        return self.has_two_levels(index) or self._mostly(is_bare, index)
 
     def is_smooth(self, index: int) -> bool:
         """Return whether a channel moves, but only as slowly as a pulse wave or breathing does."""
@@ -156,6 +159,8 @@ def _by_shape(shapes: _Shapes, candidates: list[int], label: str) -> list[int]:
     best = max(leads, key=shapes.likeness)
     measured = [index for index in candidates if shapes.likeness(index) >= 0]
     chosen = [index for index in measured if index == best or shapes.in_step(index, best)]
+    if shapes.likeness(best) < likeness.PROBABLY_AN_ECG:
+        _warn_of_guess(shapes.contents, chosen, label)
     clear = [index for index in leads if shapes.likeness(index) >= likeness.CLEARLY_AN_ECG]
     _warn_of_other_hearts(shapes, [index for index in clear if index not in chosen], best, label)
     return chosen
@@ -163,9 +168,11 @@ def _by_shape(shapes: _Shapes, candidates: list[int], label: str) -> list[int]:
 
 def _of_one_heart(shapes: _Shapes, named: list[int], label: str) -> list[int]:
     """Leave out the ECGs of other people, who are often recorded together in an experiment."""
-    if not 1 < len(named) <= _MAX_LEADS:
-        return named
     channels = shapes.contents.channels
+    standard = [name for index in named if (name := standard_name(channels[index].name))]
+    is_one_montage = len(standard) == len(set(standard)) > 1
+    if is_one_montage or not 1 < len(named) <= _MAX_LEADS:
+        return named
     clear = [index for index in named if shapes.likeness(index) >= likeness.LIKE_AN_ECG]
     first = clear[0] if clear else named[0]
     others = [index for index in clear[1:] if not shapes.in_step(index, first)]
@@ -175,6 +182,14 @@ def _of_one_heart(shapes: _Shapes, named: list[int], label: str) -> list[int]:
     return [
         i for i in named if i not in others and (channels[i].fs, channels[i].n_samples) == timing
     ]
+
+
+def _warn_of_guess(contents: Contents, used: list[int], label: str) -> None:
+    names = ", ".join(contents.channels[index].name for index in used)
+    warn(
+        f"{label}: no channel is named as an ECG or clearly looks like one. "
+        f"Using {names}; choose with {option('lead')}."
+    )
 
 
 def _warn_of_other_hearts(shapes: _Shapes, others: list[int], used: int, label: str) -> None:

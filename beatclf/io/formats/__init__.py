@@ -70,7 +70,9 @@ FORMATS = {
     ),
     "acq text": Format("biopac:read_acq_text", marker=r"\d *\w*sec/sample\W+\d+ channel"),
     "withings": Format(
-        "text.withings:read_withings", marker=r"(?i)\bwearposition\W+signal\b", has_parts=True
+        "text.withings:read_withings",
+        marker=r"(?i)\bwearposition\b.*\bsignal\b|\bsignal\b.*\bwearposition\b",
+        has_parts=True,
     ),
     "text": Format("text.table:read_table", (".csv", ".tsv", ".txt")),
 }
@@ -79,7 +81,7 @@ SUFFIXES = {suffix: name for name, format in FORMATS.items() for suffix in forma
 
 def by_content(head: bytes) -> str | None:
     """Return the name of the format that a file's first bytes show, if they do."""
-    text = decode(head)
+    text = decode(head).replace("\r", "\n")
     for name, format in FORMATS.items():
         if format.magic and re.match(format.magic, head, re.S):
             return name

@@ -15,6 +15,7 @@ from beatclf.io.channels.contents import Channel, Contents, in_memory
 from beatclf.io.channels.names import as_unit
 from beatclf.io.formats.libraries import EXTRA, library_errors
 from beatclf.io.formats.text.cells import PADDING
+from beatclf.io.formats.text.layout import Layout
 from beatclf.io.formats.text.preamble import Preamble
 from beatclf.io.formats.text.rate import from_interval
 from beatclf.io.formats.text.stream import open_text
@@ -24,6 +25,7 @@ from beatclf.io.source import Source
 
 _FILLER = PADDING + ",;|"
 _INTERVAL = re.compile(r"([\d.,]+(?:e-\d+)?) *(\w*sec)/sample")
+_COUNT = re.compile(r"[1-9]\d+")
 _N_CHANNELS = re.compile(r"(\d{1,9}) channels?")
 # bioread lays out which channel each stored sample belongs to, until the pattern repeats.
 _MAX_PATTERN = 2**24
@@ -98,9 +100,16 @@ def read_acq_text(source: Source) -> Contents:
         several_people=True,
     )
     # A row of CH1, CH2, ... is followed by one with the number of samples of each.
-    if re.search(r"\bCH\d", lines[end]):
-        counts = re.fullmatch(r'[1-9][\d\s,;|"]*', "".join(lines[end + step : end + step + 1]))
-        is_counts = counts and len(re.findall(r"\d+", counts[0])) == n_channels
-        end += step * (2 if is_counts else 1)
+    n_times = None
+    if heading := re.search(r"\bCH\d", lines[end]):
+        n_times = int(heading.start() > 0)
+        counts = re.split(r'[\s,;|"]+', "".join(lines[end + step : end + step + 1]))
+        has_counts = len(counts) == n_channels if n_times else all(map(_COUNT.fullmatch, counts))
+        end += step * (1 + has_counts)
     text.skip(end)
-    return read_rows(text, preamble.fitted_to)
+
+    def fitted(layout: Layout) -> Preamble:
+        has_times = len(layout.kinds) > n_channels if n_times is None else n_times
+        return preamble.fitted_to(layout, int(has_times))
+
+    return read_rows(text, fitted)

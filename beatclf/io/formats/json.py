@@ -86,9 +86,9 @@ def _objects(node: Any, path: str, depth: int) -> Iterator[tuple[str, dict[str, 
 
 def _is_ecg_packet(path: str, node: dict[str, Any]) -> bool:
     samples = node.get("samples")
-    has_numbers = isinstance(samples, list) and samples and isinstance(samples[0], int | float)
+    has_numbers = isinstance(samples, list) and samples and not isinstance(samples[0], dict | list)
     is_other = re.search("acc|gyro|magn|imu|temp", path) and "ecg" not in path
-    return bool(has_numbers) and isinstance(node.get("timestamp"), int | float) and not is_other
+    return bool(has_numbers) and "timestamp" in node and not is_other
 
 
 def _movesense(

@@ -68,7 +68,9 @@ def _settings(text: Text) -> dict[str, list[str]]:
 
 
 def _preamble(settings: dict[str, list[str]], layout: Layout) -> Preamble:
-    interval = re.fullmatch(r"([\d.,eE+-]+) *(\S+)", ".".join(settings["Interval"]))
+    interval = re.fullmatch(
+        r"([\d.,eE+-]+) *([^\W\d]+).*", ".".join(settings.get("Interval", [])[:2])
+    )
     fs = from_interval(*interval.groups()) if interval else 0
     if not 0 < fs < np.inf:
         raise BeatclfError("its LabChart header gives no interval between samples.")
@@ -85,11 +87,17 @@ def _preamble(settings: dict[str, list[str]], layout: Layout) -> Preamble:
         fs=fs,
         start=_start(settings.get("ExcelDateTime", [])),
         several_people=True,
-    ).fitted_to(layout)
+    ).fitted_to(layout, _n_time_columns(layout, len(names)))
     if preamble.n_ignored and _contradicts(layout, fs):
         names, units_in_order = ["time", *preamble.names[1:]], ["s", *preamble.units[1:]]
         return replace(preamble, names=names, units=units_in_order, n_ignored=0)
     return preamble
+
+
+def _n_time_columns(layout: Layout, n_channels: int) -> int:
+    """The export may start each row with a time, and with a date too."""
+    has_date = "text" in layout.kinds[:2]
+    return min(max(len(layout.kinds) - n_channels, 0), 1 + has_date)
 
 
 def _contradicts(layout: Layout, fs: float) -> bool:

@@ -21,7 +21,6 @@ from beatclf.io.formats.text.rate import from_interval, is_approximate, stated_r
 from beatclf.io.formats.text.stamps import start_of
 
 _HEADER_ROWS = 5
-_MAX_TIME_COLUMNS = 2
 _LIST_OF_NAMES = re.compile(
     r"^\W*(?:labels?|columns?|fields?|channel ?(?:titles?|names?)) ?[:=]+[\s,;]*", re.I
 )
@@ -51,16 +50,16 @@ class Preamble:
     def unit(self, column: int) -> str:
         return "".join(self.units[column : column + 1])
 
-    def fitted_to(self, layout: Layout) -> "Preamble":
-        """Give the names to the last columns. Any before them are times, which are not needed."""
-        extra = len(layout.kinds) - len(self.names)
-        if not 0 <= extra <= _MAX_TIME_COLUMNS:
+    def fitted_to(self, layout: Layout, n_times: int = 0) -> "Preamble":
+        """Give the names to the columns after the first `n_times`, which are not needed."""
+        n_columns = len(layout.kinds) - n_times
+        if n_columns < len(self.names):
             raise BeatclfError(
                 f"its {self.format} header names {len(self.names)} channel(s), but its rows have "
-                f"{len(layout.kinds)} column(s). Export it again."
+                f"{n_columns}. Export it again."
             )
-        names, units = ([""] * extra + texts for texts in (self.names, self.units))
-        return replace(self, names=names, units=units, n_ignored=extra if self.fs else 0)
+        names, units = ([""] * n_times + texts for texts in (self.names, self.units))
+        return replace(self, names=names, units=units, n_ignored=n_times if self.fs else 0)
 
 
 def last_lines(layout: Layout) -> list[str]:

@@ -29,12 +29,14 @@ def _rows(source: Source) -> dict[str, dict[str, str]]:
     seen: Counter[str] = Counter()
     for line in lines[at + 1 :]:
         # The csv module refuses cells this long.
-        before, bracket, samples = line.partition("[")
+        before, bracket, rest = line.partition("[")
         if bracket:
-            row = dict(zip(headings, split(before.rstrip('"'), separator), strict=False))
+            samples, closed, after = rest.partition("]")
+            cells = split(f"{before}{after}", separator)
+            row = dict(zip(headings, cells, strict=False)) | {"signal": samples + closed}
             name = "ecg_" + re.sub(r"\W+", "-", row.get("date", "")[:19].replace(" ", "_"))
             seen[name] += 1
-            rows[name if seen[name] == 1 else f"{name}_{seen[name]}"] = row | {"signal": samples}
+            rows[name if seen[name] == 1 else f"{name}_{seen[name]}"] = row
     return rows
 
 
