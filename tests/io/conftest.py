@@ -14,3 +14,11 @@ def save(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def mv():
+    """Give twelve seconds of lead II."""
+    from tests.io.files import ecg
+
+    return ecg()[:, 0]

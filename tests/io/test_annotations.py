@@ -63,3 +63,9 @@ def test_a_file_without_a_rate_is_not_given_one(tmp_path, save):
     save("r.atr", pack(16, [1 << 10 | 25, 0]))
     with pytest.raises(BeatclfError, match="no sampling rate"):
         read_annotations(tmp_path / "r")
+
+
+def test_a_note_about_the_file_of_an_unknown_kind_is_passed_over(tmp_path):
+    texts = np.array(['"', "N"]), np.zeros(2, int), np.array(["## reviewed", ""])
+    write_annotations(tmp_path / "r.atr", Annotations(np.array([0, 9]), *texts, 360))
+    assert read_annotations(tmp_path / "r").sample.tolist() == [9]

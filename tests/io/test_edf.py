@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from beatclf import BeatclfError, BeatclfWarning, read
+from beatclf.io.formats.edf import read_events
 from tests.io.files import FS, channel, counts, ecg, edf_bytes
 
 
@@ -194,3 +195,11 @@ def test_an_impossible_header_is_refused_with_its_cause(save, channels, fields, 
 
 def test_the_first_bytes_count_for_more_than_the_suffix(save, channels):
     assert read(save("r.txt", edf_bytes(channels, bdf=True))).format == "BDF"
+
+
+def test_annotations_are_timed_from_the_first_sample(save):
+    onsets = ["0.5", "1.5\x14\x14\0+2\x153.5\x14rest\x14Ruhe", "2.5\x14\x14\0+1\x14go"]
+    raw = edf_bytes([channel("ECG", np.arange(3 * FS))], onsets=onsets)
+    expected = [(0.5, None, "go"), (1.5, 3.5, "rest"), (1.5, 3.5, "Ruhe")]
+    assert read_events(save("r.edf", raw)) == expected
+    assert read_events(save("r.edf", edf_bytes([channel("ECG", np.arange(FS))]))) == []

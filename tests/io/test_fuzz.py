@@ -1,15 +1,20 @@
 """Any bytes give a `Recording` or the package's own error."""
 
+import gzip
 import io
+import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
+import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
 from beatclf import BeatclfError, read
 from beatclf.io.annotations import Annotations, read_annotations, write_annotations
+from tests.io import device_files as devices
 from tests.io import files
 from tests.io.fuzzing import damage, edits, tries
 
@@ -21,6 +26,19 @@ def written(write, *arguments, **options):
     return buffer.getvalue()
 
 
+def zipped(members):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content)
+    return buffer.getvalue()
+
+
+def parts_of(workbook):
+    """Return the members of a workbook, less the one that says when it was written."""
+    with zipfile.ZipFile(io.BytesIO(workbook)) as archive:
+        return {name: archive.read(name) for name in archive.namelist() if "core" not in name}
+
+
 def table(header, row):
     return "\n".join(
         [*header, *(row.format(n=n, t=n / 250, x=n * n % 23 - 9) for n in range(40))]
@@ -29,6 +47,20 @@ def table(header, row):
 
 SHORT = np.arange(60) ** 2 % 37
 LEADS = [files.channel("ECG", SHORT, 20), files.channel("Resp", SHORT, 5)]
+LABCHART = {
+    "data": SHORT,
+    "datastart": [[1, 31]],
+    "dataend": [[30, 60]],
+    "samplerate": [[250, 125]],
+    "titles": "ECG",
+    "blocktimes": [738219.0, 738219.0001],
+}
+SCP = {
+    2: b"\x1f\x4e",
+    4: np.array([40, 5, 1, 0, 21, 0, 25, 0, 30, 0, 21, 0, 32, 0], "<u2").tobytes(),
+    5: devices.scp_waveforms([SHORT[:10]], huffman=True),
+    6: devices.scp_waveforms([SHORT[:36]], order=2, huffman=True, interval_us=8000, bimodal=True),
+}
 SEEDS = {
     "one.hea": lambda: (
         b"one 2 250 30 1:2:3 4/5/2006\na.dat 212x2:1+3 200(5)/mV 12 0 9 0 0 II\na.dat 212 0"
@@ -56,6 +88,36 @@ SEEDS = {
         ],
         "{n}\t{x}",
     ),
+    "labchart.txt": lambda: (
+        (table(devices.labchart_block("1:2:3", []), "{t}\t{n}\t{x}") + b"\n") * 2
+    ),
+    "labchart.mat": lambda: written(savemat, LABCHART, format="4"),
+    "biopac.txt": lambda: table(
+        ["4 msec/sample", "1 channels", "ECG", "mV", "sec\tCH1", "\t40"], "{t}\t{x}"
+    ),
+    "shimmer.csv": lambda: table(["a_Timestamp_CAL,a_ECG_LL-RA_CAL", "s,mV"], "{t},{x}"),
+    "withings.csv": lambda: devices.withings_text({"2021-03-04 22:30:05": SHORT}).encode(),
+    "movesense.json": lambda: devices.movesense_text(SHORT).encode(),
+    "r.acq": lambda: devices.acq_bytes([("ECG", "mV", SHORT, 0.005, 1)]),
+    "r.xdf": lambda: devices.xdf_bytes(
+        ("a", "ECG", ["b"], 250, np.arange(30) / 250, SHORT[:30, None])
+    ),
+    "r.atc": lambda: devices.atc_bytes({b"ecg ": SHORT, b"ecg2": SHORT}),
+    "r.scp": lambda: devices.scp_bytes([(1, 60, 2)], SCP, flags=1),
+    "philips.xml": lambda: devices.philips_text(SHORT.reshape(5, 12), compressed=True).encode(),
+    "r.wav": lambda: written(soundfile.write, SHORT.astype("i2"), 250, format="WAV"),
+    "r.h5": lambda: written(devices.write_opensignals, {"ECG": SHORT}),
+    "r.parquet": lambda: written(pd.DataFrame({"ecg": SHORT}).to_parquet),
+    "r.xlsx": lambda: zipped(parts_of(written(pd.DataFrame({"ecg": SHORT}).to_excel))),
+    "r.csv.gz": lambda: gzip.compress(SEEDS["plain.csv"](), mtime=0),
+    "r.zip": lambda: zipped({"a/r.ecg": SEEDS["r.ecg"]()}),
+}
+EXTRAS = {
+    "r.dcm": "pydicom",
+    "r.acq": "bioread",
+    "r.h5": "h5py",
+    "r.parquet": "pyarrow",
+    "r.xlsx": "openpyxl",
 }
 
 
@@ -84,10 +146,10 @@ def reads(path, content, fs):
     return False
 
 
-@pytest.mark.parametrize("name", SEEDS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=devices.needs(EXTRAS[n]) if n in EXTRAS else ()) for n in SEEDS]
+)
 def test_a_damaged_file_is_read_or_refused(folder, name):
-    if name.endswith(".dcm"):
-        pytest.importorskip("pydicom", reason="needs the dicom extra")
     sound = SEEDS[name]()
     assert reads(folder / name, sound, 250)
 

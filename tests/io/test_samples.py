@@ -3,6 +3,8 @@
 import csv
 import re
 import warnings
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,17 +14,40 @@ from beatclf import BeatclfWarning, read
 from beatclf.io import find_records
 from beatclf.io.channels.names import STANDARD_LEADS, millivolts, standard_name
 
+# The libraries that only an extra brings, by the suffix of the files that need them.
+LIBRARIES = {
+    ".dcm": "pydicom",
+    ".acq": "bioread",
+    ".h5": "h5py",
+    ".xlsx": "openpyxl",
+    ".xls": "xlrd",
+    ".parquet": "pyarrow",
+}
+
 
 @pytest.fixture(scope="module")
-def opened(samples):
-    with (samples / "EXPECTED.tsv").open(encoding="utf-8") as file, warnings.catch_warnings():
+def listed(samples):
+    with (samples / "EXPECTED.tsv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+@pytest.fixture(scope="module")
+def opened(samples, listed):
+    """Give the rows whose files can be read with the extras that are installed."""
+    rows = [row for row in listed if find_spec(LIBRARIES.get(Path(row["file"]).suffix, "numpy"))]
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", BeatclfWarning)
-        rows = list(csv.DictReader(file, delimiter="\t"))
         for row in rows:
             row["fs"] = float(re.match(r"[\d.]+", row["sampling_rate_hz"])[0])
             given = row["fs"] if "not in file" in row["sampling_rate_hz"] else None
             row["recording"] = read(samples / row["file"], fs=given)
     return rows
+
+
+def test_no_file_is_left_out_for_want_of_an_extra(listed, opened):
+    if left_out := [row["file"] for row in listed if "recording" not in row]:
+        pytest.skip(f"{', '.join(left_out)} need the dicom or the formats extra")
+    assert len(opened) == len(listed)
 
 
 def test_each_has_its_rate_length_scale_and_missing_samples(opened):
@@ -47,8 +72,8 @@ def test_each_has_its_ecg_channels(opened):
             assert "; ".join(leads) == re.sub(r" \(sensor.*", "", listed), row["file"]
 
 
-def test_each_is_found_in_the_folder_and_nothing_else(samples, opened):
-    assert set(find_records(samples)) == {samples / row["file"] for row in opened}
+def test_each_is_found_in_the_folder_and_nothing_else(samples, listed):
+    assert set(find_records(samples)) == {samples / row["file"] for row in listed}
 
 
 @pytest.mark.filterwarnings("ignore")

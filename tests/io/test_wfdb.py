@@ -211,3 +211,19 @@ def test_an_offset_a_skew_and_two_samples_a_frame_hold_together_without_a_length
     recording = read(save("r.hea", lines))
     assert (recording.fs, recording.leads) == (250, ("II",))
     assert_allclose(recording.signal[:, 0], np.append((lead[6:] - 7) / 100, [np.nan] * 6))
+
+
+def test_wfdb_is_never_given_a_path_that_it_would_take_for_a_url(tmp_path, digital, monkeypatch):
+    import fsspec
+
+    opened, real_open = [], fsspec.open
+    monkeypatch.setattr(
+        fsspec, "open", lambda p, *a, **k: opened.append(p) or real_open(p, *a, **k)
+    )
+    (folder := tmp_path / "memory::a[1]").mkdir()
+    assert_allclose(read(write_wfdb(folder, "r", digital, code=80)).signal, digital / 200)
+    assert opened
+    assert not any("::" in path for path in opened)
+    monkeypatch.setattr("tempfile.tempdir", str(folder))
+    with pytest.raises(BeatclfError, match="Set TMPDIR"):
+        read(folder / "r")

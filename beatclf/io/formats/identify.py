@@ -36,15 +36,12 @@ def check_is_waveform(contents: Contents, *, rate_given: bool) -> None:
     channels = contents.channels
     if not channels or any(channel.is_ecg for channel in channels):
         return
-    # What comes at the rate of an ECG is a waveform, whatever its values.
-    untimed = all((channel.fs or 0) < MIN_RATE_HZ for channel in channels)
     candidates = [index for index, channel in enumerate(channels) if channel.is_ecg is None]
-    if untimed and any(names_intervals(channel.name) for channel in channels):
-        if not any(likeness.has_qrs_complexes(_head(contents, index)) for index in candidates):
-            raise intervals_error()
-    elif (
-        untimed and not rate_given and len(channels) == 1 and _are_intervals(contents, channels[0])
-    ):
+    if _names_intervals(contents, candidates):
+        raise intervals_error()
+    # What comes at the rate of an ECG is a waveform, whatever its values.
+    has_rate = rate_given or (channels[0].fs or 0) >= MIN_RATE_HZ
+    if len(channels) == 1 and not has_rate and _are_intervals(contents, channels[0]):
         raise IntervalsError(
             "looks like RR intervals, the times between beats. For their heart rate variability, "
             f"use `beatclf hrv`. If it is an ECG, give its sampling rate with {option('fs')}."
@@ -59,19 +56,38 @@ def check_is_waveform(contents: Contents, *, rate_given: bool) -> None:
 
 
 def _head(contents: Contents, index: int) -> FloatArray:
-    values = contents.load(0, min(contents.channels[index].n_samples, _ROWS), [index])[:, 0]
+    values = contents.load(0, min(contents.channels[index].n_samples, _ROWS) or 1, [index])[:, 0]
     return values[np.isfinite(values)]
+
+
+def _names_intervals(contents: Contents, candidates: list[int]) -> bool:
+    """Return whether a channel is named as intervals, and none of the `candidates` is an ECG."""
+    channels = contents.channels
+    for index in (i for i, channel in enumerate(channels) if names_intervals(channel.name)):
+        values = _head(contents, index)
+        # A list of beats has a new interval on most rows. Beside an ECG, few rows have one.
+        changes = np.count_nonzero(np.diff(values)) / max(min(channels[index].n_samples, _ROWS), 1)
+        is_list = (channels[index].fs or 0) < MIN_RATE_HZ or contents.inferred
+        if _in_range(values) and (set(candidates) <= {index} or (is_list and changes > 0.5)):
+            return not any(
+                likeness.has_qrs_complexes(_head(contents, i)) for i in candidates if i != index
+            )
+    return False
 
 
 def _are_intervals(contents: Contents, channel: Channel) -> bool:
     if channel.unit not in SECONDS and (channel.unit or channel.is_ecg is False):
         return False
     values = _head(contents, 0)
+    return _in_range(values) and not likeness.has_qrs_complexes(values)
+
+
+def _in_range(values: FloatArray) -> bool:
+    """Return whether values could be the intervals of a heart, in seconds or in ms."""
     if len(values) < _MIN_INTERVALS:
         return False
-    low, high = np.percentile(values, [2, 98])
-    in_range = any(_INTERVALS_S[0] * k <= low < high <= _INTERVALS_S[1] * k for k in (1, 1000))
-    return in_range and not likeness.has_qrs_complexes(values)
+    low, high = np.percentile(values, [5, 95])
+    return any(_INTERVALS_S[0] * k <= low <= high <= _INTERVALS_S[1] * k for k in (1, 1000))
 
 
 def _rows_are_waveforms(contents: Contents, indices: list[int]) -> bool:

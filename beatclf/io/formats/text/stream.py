@@ -56,8 +56,11 @@ class Text(io.TextIOBase):
         self.lines_skipped += n_lines
 
     def read(self, size: int | None = -1) -> str:
-        part, self._ahead = self._ahead or next(self._parts, ""), ""
-        return part
+        """Return at most `size` characters, and none only at the end."""
+        text = self._ahead or next(self._parts, "")
+        end = len(text) if size is None or size < 0 else size
+        self._ahead = text[end:]
+        return text[:end]
 
 
 def open_text(source: Source) -> Text:
