@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from beatclf.models.waves import delineate
     from beatclf.recording import Recording
     from beatclf.result import Analysis
+    from beatclf.variability import hrv
 
 __version__ = "0.2.0"
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "analyze",
     "delineate",
     "detect",
+    "hrv",
     "load",
     "read",
 ]
@@ -34,6 +36,7 @@ _HOMES = {
     "analyze": "beatclf.analysis",
     "delineate": "beatclf.models.waves",
     "detect": "beatclf.detection",
+    "hrv": "beatclf.variability",
     "load": "beatclf.cohort.saving",
     "read": "beatclf.io",
 }

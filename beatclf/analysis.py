@@ -101,7 +101,7 @@ def analyze(
     definitions, models = load_rules(rules), load_models(model)
     digest, log = (None, None) if edits is None else (sha256(Path(edits)), read_edits(edits))
     with logging_warnings() as warnings:
-        whole = as_recording(source, fs=fs, lead=lead)
+        whole = as_recording(source, fs=fs, lead=lead, unit=unit, default_fs=default_fs)
         reading = read_signal(
             whole, models, definitions, detector=detector, start_s=start_s, end_s=end_s, peaks=peaks
         )
@@ -166,8 +166,7 @@ def conclude(reading: Reading, edits: list[Edit] | None = None) -> Analysis:
     result = assemble(recording, labelled, evidence, rules, review=figures)
     if reading.peaks is not None:
         result = _with_unread_beats(result, np.setdiff1d(reading.peaks, machine.beats["sample"]))
-    _warn_of_missing_unit(result)
-    return result.placed_in(reading.whole, reading.first)
+    return _noting_missing_unit(result).placed_in(reading.whole, reading.first)
 
 
 def machine_beats(evidence: Evidence, rules: Rules) -> LabelledBeats:
@@ -220,6 +219,14 @@ def assemble(
     )
 
 
+def _record_class(probabilities: dict[str, float] | None) -> dict[str, Any] | None:
+    """Return the answer of a record model that was trained on the user's own classes."""
+    if not probabilities:
+        return None
+    likeliest = max(probabilities, key=probabilities.__getitem__)
+    return {"class": likeliest, "probabilities": probabilities}
+
+
 def _with_unread_beats(result: Analysis, samples: IntArray) -> Analysis:
     """Put the user's peaks that fell in noise or VF back, as beats of unknown class (Q)."""
     samples = np.setdiff1d(samples, result.beats["sample"])
@@ -240,21 +247,16 @@ def _with_unread_beats(result: Analysis, samples: IntArray) -> Analysis:
     return replace(result, beats=beats, summary=result.summary | {"beats": tally})
 
 
-def _warn_of_missing_unit(result: Analysis) -> None:
+def _noting_missing_unit(result: Analysis) -> Analysis:
+    """Warn, and add to the label's reason, if a finding could not be assessed without a unit."""
     rows = result.summary["assessments"]
-    if codes := [row["code"] for row in rows if row["evidence"] == NEEDS_UNIT]:
-        warn(
-            f"{result.recording.name}: the ST segment was not assessed ({', '.join(codes)}), as "
-            f"the signal has no known unit. Give it, as in {option('unit', 'mV')}."
-        )
-
-
-def _record_class(probabilities: dict[str, float] | None) -> dict[str, Any] | None:
-    """Return the answer of a record model that was trained on the user's own classes."""
-    if not probabilities:
-        return None
-    likeliest = max(probabilities, key=probabilities.__getitem__)
-    return {"class": likeliest, "probabilities": probabilities}
+    codes = [row["code"] for row in rows if row["evidence"] == NEEDS_UNIT]
+    if not codes:
+        return result
+    text = f"ST segment was not assessed ({', '.join(codes)}), as the signal has no known unit."
+    warn(f"{result.recording.name}: the {text} Give it, as in {option('unit', 'mV')}.")
+    reason = f"{result.summary['label_reason']} The {text}"
+    return replace(result, summary=result.summary | {"label_reason": reason})
 
 
 def _warn_of_limits(recording: Recording, labelled: LabelledBeats) -> None:

@@ -1,6 +1,7 @@
 """The package's errors and warnings, and the one way to word the common ones."""
 
 import difflib
+import sys
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -32,7 +33,11 @@ class BeatclfWarning(UserWarning):
 def warn(message: str) -> None:
     for log in _warning_logs.get():
         log.append(message)
-    warnings.warn(message, BeatclfWarning, stacklevel=3)
+    # Point at the caller's line, which is the first outside this package.
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, BeatclfWarning, stacklevel=level)
 
 
 @contextmanager

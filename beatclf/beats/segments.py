@@ -15,6 +15,7 @@ from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.beats.windows import intervals
 from beatclf.errors import BeatclfError, check_version
 from beatclf.io import read
+from beatclf.io.discovery import record_name
 from beatclf.io.writers import has_zip_mark, replacing
 from beatclf.recording import Recording
 
@@ -51,7 +52,7 @@ def earlier_segments(folder: Path, sources: Sequence[Path]) -> dict[str, Path | 
             if "source" in file:
                 owners[path.stem] = Path(file["source"].item())
             elif len(file["sample"]):
-                namesakes = (source for source in sources if path.stem.endswith(source.stem))
+                namesakes = (s for s in sources if path.stem.endswith(record_name(s)))
                 owners[path.stem] = next((s for s in namesakes if _was_cut_from(file, s)), None)
     return owners
 

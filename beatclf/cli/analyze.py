@@ -7,7 +7,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from beatclf.cli.options import Detector, End, Fs, Jobs, Leads, Output, Paths, Peaks, Start
+from beatclf.cli.options import (
+    DefaultFs,
+    Detector,
+    End,
+    Fs,
+    Jobs,
+    Leads,
+    Models,
+    Output,
+    Paths,
+    Peaks,
+    Start,
+    Unit,
+)
 from beatclf.cli.terminal import print_error, print_note, print_result, print_warning
 from beatclf.labels import AAMI
 from beatclf.plots.words import lead_words, length
@@ -20,7 +33,9 @@ def analyze(
     paths: Paths,
     output: Output,
     fs: Fs = None,
+    default_fs: DefaultFs = None,
     lead: Leads = None,
+    unit: Unit = None,
     start: Start = None,
     end: End = None,
     peaks: Peaks = None,
@@ -28,10 +43,7 @@ def analyze(
         Path | None,
         typer.Option(help="A reviewer's corrections. Default: OUTPUT/NAME.edits.csv."),
     ] = None,
-    model: Annotated[
-        list[Path] | None,
-        typer.Option(help="A model of your own, in place of the shipped one. May be repeated."),
-    ] = None,
+    model: Models = None,
     detector: Detector = "default",
     rules: Annotated[
         Path | None, typer.Option(help="A TOML file that changes the definitions of episodes.")
@@ -55,6 +67,8 @@ def analyze(
 
     options = checked_options(
         fs=fs,
+        default_fs=default_fs,
+        unit=unit,
         leads=lead or (),
         models=model or (),
         detector=detector,
@@ -91,6 +105,7 @@ def print_outcome(outcome: "Outcome") -> None:
     leads = row["leads"].split("; ")
     facts = [
         row["label"] + (f" ({row['findings'].replace(' ', ', ')})" if row["findings"] else ""),
+        f"class {row['record_class']}" if row["record_class"] else "",
         f"{length(row['duration_s'])} of {lead_words(leads)}",
         f"{row['beats']:,} beat{'s' * (row['beats'] > 1)} ({classes})" if classes else "no beats",
         f"{row['mean_bpm']:.0f} bpm" if row["mean_bpm"] else "",

@@ -58,6 +58,12 @@ Peaks = Annotated[
         "An extension alone, such as atr, names the file beside each record.",
     ),
 ]
+Models = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--model", help="A model of your own, in place of the shipped one. May be repeated."
+    ),
+]
 Detector = Annotated[
     str, typer.Option("--detector", help="The R-peak detector: default, pan-tompkins or neurokit.")
 ]

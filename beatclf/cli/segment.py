@@ -5,7 +5,18 @@ from typing import Annotated
 
 import typer
 
-from beatclf.cli.options import Detector, Fs, Jobs, Leads, Mapping, Output, Paths, Reference
+from beatclf.cli.options import (
+    DefaultFs,
+    Detector,
+    Fs,
+    Jobs,
+    Leads,
+    Mapping,
+    Output,
+    Paths,
+    Reference,
+    Unit,
+)
 from beatclf.cli.terminal import print_error, print_result
 from beatclf.errors import BeatclfError
 from beatclf.labels import DEFAULT_MAPPING
@@ -27,7 +38,9 @@ def segment(
     mapping: Mapping = DEFAULT_MAPPING,
     detector: Detector = "default",
     fs: Fs = None,
+    default_fs: DefaultFs = None,
     lead: Leads = None,
+    unit: Unit = None,
     jobs: Jobs = -1,
 ) -> None:
     """Cut a window around each beat into NAME.npz, with reference labels where there are any."""
@@ -40,7 +53,9 @@ def segment(
     from beatclf.io.origin import absolute
 
     annotator = reference.lstrip(".")
-    segmenter = Segmenter(before, after, beats, annotator, mapping, detector, fs, lead, images)
+    segmenter = Segmenter(
+        before, after, beats, annotator, mapping, detector, fs, lead, images, default_fs, unit
+    )
     # An earlier run may have written into a folder of inputs.
     sources = [source for source in find_records(resolve(paths)) if not is_segments(source)]
     if not sources:

@@ -8,12 +8,13 @@ from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from beatclf._utils import progress
 from beatclf.cohort.outputs import result_files, write_outputs
 from beatclf.cohort.task import Outcome, Task, figures
 from beatclf.errors import BeatclfError, BeatclfWarning, logging_warnings, warn
+from beatclf.io.discovery import record_name
 from beatclf.io.origin import sha256
 from beatclf.io.writers.ownership import check_replaceable
 
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from beatclf.recording import Recording
     from beatclf.rhythm.evidence import Evidence
 
+T = TypeVar("T")
+
 # Warnings are caught for a whole process, and a Dask worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -29,14 +32,20 @@ _ONE_AT_A_TIME = threading.Lock()
 def process(task: Task) -> Outcome:
     """Analyse a record and write its outputs. Whatever goes wrong is returned, not raised."""
     progress.announce_compiling |= task.announce_compiling
+    summary, told, error = attempt(partial(_analyse, task), task.source)
+    return Outcome(task.name, task.source, figures(summary) if summary else {}, told, error)
+
+
+def attempt(
+    work: Callable[[list[warnings.WarningMessage]], T], source: Path
+) -> tuple[T | None, tuple[str, ...], str]:
+    """Return the result of `work`, its warnings and its error. It is given the warnings so far."""
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BeatclfWarning)
         try:
-            summary = _analyse(task, caught)
+            return work(caught), _messages(caught), ""
         except Exception as error:
-            cause = _cause(error, task.source)
-            return Outcome(task.name, task.source, warnings=_messages(caught), error=cause)
-    return Outcome(task.name, task.source, figures(summary), _messages(caught))
+            return None, _messages(caught), _cause(error, source)
 
 
 def failure(task: Task, cause: str) -> Outcome:
@@ -82,7 +91,13 @@ def read_task(task: Task) -> "Reading":
 
     options, key = task.options, task.fingerprint(edits=False)
     reading = read_signal(
-        read(task.source, fs=options.fs, lead=list(options.leads) or None),
+        read(
+            task.source,
+            fs=options.fs,
+            default_fs=options.default_fs,
+            lead=list(options.leads) or None,
+            unit=options.unit,
+        ),
         load_models(list(options.models)),
         load_rules(options.rules),
         detector=options.detector,
@@ -124,7 +139,7 @@ def _messages(caught: list[warnings.WarningMessage]) -> tuple[str, ...]:
 def _cause(error: Exception, source: Path) -> str:
     if isinstance(error, BeatclfError):
         # Past the reader, a record is known by its stem alone, which a cohort may hold twice.
-        cause = str(error).removeprefix(f"{source}: ").removeprefix(f"{source.stem}: ")
+        cause = str(error).removeprefix(f"{source}: ").removeprefix(f"{record_name(source)}: ")
     elif isinstance(error, MemoryError):
         cause = "ran out of memory. Try it with fewer --jobs."
     else:

@@ -11,6 +11,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from beatclf.errors import warn
+from beatclf.io.discovery import record_name
 from beatclf.io.writers.claims import Claims, reserve
 
 # File systems allow 255 bytes; the rest is for a suffix and the prefix of a scratch file.
@@ -82,7 +83,7 @@ def assign_names(
     """
     namesakes = defaultdict(list)
     for source in sources:
-        namesakes[_folded(source.stem)].append(source)
+        namesakes[_folded(record_name(source))].append(source)
     wanted: dict[Path, str] = {}
     for group in namesakes.values():
         wanted |= _telling_names(group)
@@ -110,7 +111,7 @@ def _telling_names(group: Sequence[Path]) -> dict[Path, str]:
     depth = 1
     while len({parts[-depth:] for parts in folders.values()}) < len(set(folders.values())):
         depth += 1
-    names = {source: "_".join([*folders[source][-depth:], source.stem]) for source in group}
+    names = {source: "_".join([*folders[source][-depth:], record_name(source)]) for source in group}
     counts = Counter(map(_folded, names.values()))
     return {
         source: name + source.suffix.replace(".", "_") if counts[_folded(name)] > 1 else name

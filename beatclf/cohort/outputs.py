@@ -22,7 +22,7 @@ SUFFIXES = (".json", ".beats.csv", ".episodes.csv", ".bcl", ".html")
 # The reviewer's file. It lies beside the results, and is only ever read.
 EDITS_SUFFIX = ".edits.csv"
 
-_is_summary = has_mark(b'"beatclf-summary"', within=100)
+is_summary = has_mark(b'"beatclf-summary"', within=100)
 _is_report = has_mark(b'<meta name="generator" content="beatclf ')
 _is_beat_table = has_mark(b"sample,time_s,label,confidence,", b",p_N,")
 _is_episode_table = has_mark(b"start_s,end_s,kind,", b",rate_bpm,", within=200)
@@ -32,11 +32,11 @@ def result_files(folder: Path, name: str) -> Outputs:
     """Return a record's files, each with the way to recognise that beatclf wrote it."""
     summary, beats, episodes, annotations, report = (folder / f"{name}{s}" for s in SUFFIXES)
     return {
-        summary: _is_summary,
+        summary: is_summary,
         beats: _is_beat_table,
         episodes: _is_episode_table,
         # WFDB's format has no place for a mark.
-        annotations: lambda _: _is_summary(summary) or _is_report(report),
+        annotations: lambda _: is_summary(summary) or _is_report(report),
         report: _is_report,
     }
 
@@ -114,7 +114,7 @@ def is_whole(folder: Path, name: str) -> bool:
 def read_summary(path: Path) -> dict[str, Any] | None:
     """Return a record's JSON, or None if it is not ours. One of a later format is an error."""
     summary = None
-    if _is_summary(path):
+    if is_summary(path):
         with suppress(OSError, ValueError, RecursionError):
             summary = json.loads(path.read_bytes())
     if not isinstance(summary, dict):

@@ -32,7 +32,7 @@ def planned(
     Yields a task for each, and by name the outcomes of earlier runs that still hold.
     """
     sources = list(dict.fromkeys(map(absolute, find_records(paths))))
-    _check_files_of_one_record(options, len(sources))
+    check_files_of_one_record(options, len(sources))
     setting, finished = _setting(options), {}
 
     def note(name: str, summary: dict[str, Any]) -> None:
@@ -95,7 +95,7 @@ def _is_free(folder: Path, name: str) -> bool:
     return all(starmap(is_replaceable, result_files(folder, name).items()))
 
 
-def _check_files_of_one_record(options: Options, n_records: int) -> None:
+def check_files_of_one_record(options: Options, n_records: int) -> None:
     if n_records > 1 and options.edits:
         raise UsageError(
             f"{option('edits')} is for one record, and there are {n_records:,}. "

@@ -13,7 +13,7 @@ from beatclf.cohort.plan import planned
 from beatclf.cohort.task import Options, Outcome, Task
 from beatclf.cohort.workers import run_locally, run_on_dask
 from beatclf.errors import UsageError, check_choice
-from beatclf.io.channels.assembly import check_rate
+from beatclf.io.channels.assembly import check_rate, check_unit
 from beatclf.io.part import check_part
 from beatclf.io.peaks import is_annotator
 
@@ -24,7 +24,7 @@ def checked_options(
     leads: Sequence[str],
     models: Sequence[Path],
     detector: str,
-    rules: Path | None,
+    rules: Path | None = None,
     default_fs: float | None = None,
     unit: str | None = None,
     start_s: float | None = None,
@@ -35,6 +35,7 @@ def checked_options(
     """Refuse a bad option once, here, and not for every record in turn."""
     check_rate(fs)
     check_rate(default_fs)
+    check_unit(unit)
     check_part(start_s, end_s)
     options = Options(
         fs,

@@ -16,7 +16,7 @@ from beatclf.beats.measurements import MedianBeat
 from beatclf.cohort.outputs import read_summary, result_files, source_of, write_outputs
 from beatclf.cohort.plan import claim_result_names
 from beatclf.errors import BeatclfError, UsageError
-from beatclf.io import as_recording, naming
+from beatclf.io import as_recording, naming, record_files
 from beatclf.io.discovery import PathLike
 from beatclf.io.origin import FileOrigin, checksum
 from beatclf.io.writers import claim
@@ -175,7 +175,7 @@ def _recording(summary: dict[str, Any], path: Path, given: Any) -> Recording:
     if source is None or source.suffix == ".array":
         return described
     origin = FileOrigin(source, signal.get("unit"), signal.get("checksum"))
-    if not source.exists():
+    if not record_files(source)[0].exists():
         origin = _moved(origin, path)
     return replace(described, loader=origin.loader(described)).with_origin(origin)
 
@@ -192,7 +192,7 @@ def _moved(origin: FileOrigin, results: Path) -> FileOrigin:
 def _matching(given: Any, described: Recording, unit: str | None) -> Recording:
     is_array = isinstance(given, np.ndarray | list | tuple)
     leads = None if is_array else list(described.leads)
-    recording = as_recording(given, fs=described.fs, lead=leads)
+    recording = as_recording(given, fs=described.fs, lead=leads, unit=unit)
     shape, wanted = ((r.n_samples, len(r.leads)) for r in (recording, described))
     if shape != wanted:
         raise BeatclfError(

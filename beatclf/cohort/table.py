@@ -24,7 +24,7 @@ COLUMNS = (
     *("beats", *AAMI, "min_bpm", "mean_bpm", "max_bpm", "af_burden_percent"),
     *("vt_episodes", "svt_episodes", "pause_episodes", "sdnn_ms", "rmssd_ms"),
     *("pr_ms", "qrs_ms", "qt_ms", "qtc_fridericia_ms"),
-    *("source", "warnings", "error", "format_version", "reviewed"),
+    *("source", "warnings", "error", "format_version", "reviewed", "record_class"),
 )
 
 

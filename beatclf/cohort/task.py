@@ -122,5 +122,6 @@ def figures(summary: dict[str, Any]) -> dict[str, Any]:
         **{key: summary["hrv"].get(key) for key in ("sdnn_ms", "rmssd_ms")},
         **{key: measured.get(key) for key in ("pr_ms", "qrs_ms", "qt_ms")},
         "qtc_fridericia_ms": measured.get("qtc_ms", {}).get("fridericia"),
+        "record_class": (summary.get("record_class") or {}).get("class"),
         "reviewed": "no" if summary.get("review") is None else "yes",
     }

@@ -15,7 +15,7 @@ from beatclf.evaluation.matching import match
 from beatclf.features.images import ENCODINGS, encode
 from beatclf.io import read
 from beatclf.io.annotations import read_annotations
-from beatclf.io.channels.assembly import check_rate
+from beatclf.io.channels.assembly import check_rate, check_unit
 from beatclf.labels import AAMI, MAPPINGS
 from beatclf.plots.gallery import is_gallery, save_gallery
 from beatclf.recording import Recording
@@ -39,12 +39,16 @@ class Segmenter:
     fs: float | None
     leads: list[str] | None
     images: bool = False
+    default_fs: float | None = None
+    unit: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("kind of beats", self.beats, ("detected", "reference"))
         check_choice("mapping", self.mapping, MAPPINGS)
         check_choice("detector", self.detector, DETECTORS)
         check_rate(self.fs)
+        check_rate(self.default_fs)
+        check_unit(self.unit)
         reaches = (self.before_s, self.after_s)
         if not all(0 <= reach <= MAX_REACH_S for reach in reaches) or not any(reaches):
             raise UsageError(
@@ -59,7 +63,9 @@ class Segmenter:
         gallery = target.with_suffix(".images.png")
         if self.images and gallery.exists() and not is_gallery(gallery):
             raise BeatclfError(f"{gallery}: is in the way, and is no gallery. Choose another -o.")
-        recording = read(source, fs=self.fs, lead=self.leads)
+        recording = read(
+            source, fs=self.fs, default_fs=self.default_fs, lead=self.leads, unit=self.unit
+        )
         unreadable = dead_stretches(recording)
         samples: IntArray
         marked, symbols = np.empty(0, np.int64), np.empty(0, str)

@@ -4,8 +4,8 @@ Every function takes one interval in seconds per beat, with NaN where the interv
 normal-to-normal, so that no difference is taken across an excluded beat.
 """
 
-from collections.abc import Sequence
-from typing import SupportsFloat
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, SupportsFloat
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from beatclf._utils.arrays import FloatArray
 
 BANDS = {"vlf": (0.0033, 0.04), "lf": (0.04, 0.15), "hf": (0.15, 0.4)}
 SEGMENT_S = 300.0
+TACHOGRAM_HZ = 4.0
 
 # The shortest series, in seconds, that says anything about each band.
 _NEEDS_S = {"vlf": 270.0, "lf": 120.0, "hf": 60.0}
-_TACHOGRAM_HZ = 4.0
 _LEAST_COVER = 0.7
 _HISTOGRAM_BIN_MS = 1000 / 128
 
@@ -26,7 +26,7 @@ def variability(time: FloatArray, nn: FloatArray) -> dict[str, float]:
     bands = band_powers(time, nn)
     powers = {f"{band}_ms2": power for band, power in bands.items()}
     balance = {"lf_hf": ratio(bands["lf"], bands["hf"])}
-    return time_domain(nn) | _by_segment(time, nn) | powers | balance | poincare(nn)
+    return time_domain(nn) | segment_statistics(time, nn) | powers | balance | poincare(nn)
 
 
 def time_domain(nn: FloatArray) -> dict[str, float]:
@@ -53,33 +53,67 @@ def poincare(nn: FloatArray) -> dict[str, float]:
 
 
 def band_powers(time: FloatArray, nn: FloatArray) -> dict[str, float]:
-    """Return the power in each band in ms², averaged over half-overlapping 5-minute segments.
+    """Return the power in each of BANDS in ms², by Welch's method."""
+    spectrum = mean_spectrum(time, nn, welch)
+    return {band: power_in(spectrum, band, edges) for band, edges in BANDS.items()}
+
+
+class Spectrum(NamedTuple):
+    """The power density in ms²/Hz at evenly spaced `hz`, of a series that lasts `span_s`."""
+
+    hz: FloatArray
+    density: FloatArray
+    span_s: float
+
+
+# Given beat times, their intervals in ms, and the start and length of some segments, returns the
+# frequencies and a density for each segment.
+SpectrumMethod = Callable[
+    [FloatArray, FloatArray, FloatArray, float], tuple[FloatArray, FloatArray]
+]
+
+
+def mean_spectrum(time: FloatArray, nn: FloatArray, method: SpectrumMethod) -> Spectrum | None:
+    """Average the spectra of half-overlapping 5-minute segments, or of a shorter series whole.
 
     Segments that the intervals cover by less than 70% are left out.
     """
     time, nn = time[np.isfinite(nn)], nn[np.isfinite(nn)]
     span = time[-1] - time[0] if len(nn) > 3 else 0.0
-    powers = dict.fromkeys(BANDS, np.nan)
     if span < min(_NEEDS_S.values()):
-        return powers
+        return None
     length = min(span, SEGMENT_S)
     starts = np.arange(time[0], time[-1] - length + 1e-6, length / 2)
     elapsed = np.cumsum(nn)
     cover = np.interp(starts + length, time, elapsed) - np.interp(starts, time, elapsed)
     starts = starts[cover >= _LEAST_COVER * length]
     if not len(starts):
-        return powers
-    offsets = np.arange(0, length, 1 / _TACHOGRAM_HZ)
-    blocks = np.array_split(starts, len(starts) // 256 + 1)
-    density = sum(
-        spectra(cubic(time, nn * 1000, block[:, None] + offsets), _TACHOGRAM_HZ).sum(axis=0)
-        for block in blocks
-    ) / len(starts)
-    hz = np.fft.rfftfreq(len(offsets), 1 / _TACHOGRAM_HZ)
-    for band, (low, high) in BANDS.items():
-        if span >= _NEEDS_S[band]:
-            powers[band] = float(np.sum(density * ((hz >= low) & (hz < high))) * hz[1])
-    return powers
+        return None
+    total: Any = 0.0
+    for block in np.array_split(starts, len(starts) // 256 + 1):
+        hz, densities = method(time, nn * 1000, block, length)
+        total += densities.sum(axis=0)
+    return Spectrum(hz, total / len(starts), span)
+
+
+def welch(
+    time: FloatArray, ms: FloatArray, starts: FloatArray, length: float
+) -> tuple[FloatArray, FloatArray]:
+    rows = tachograms(time, ms, starts, length)
+    return np.fft.rfftfreq(rows.shape[1], 1 / TACHOGRAM_HZ), spectra(rows, TACHOGRAM_HZ)
+
+
+def tachograms(time: FloatArray, ms: FloatArray, starts: FloatArray, length: float) -> FloatArray:
+    """Return the intervals at TACHOGRAM_HZ, in a row for each start."""
+    return cubic(time, ms, starts[:, None] + np.arange(0, length, 1 / TACHOGRAM_HZ))
+
+
+def power_in(spectrum: Spectrum | None, band: str, edges: Sequence[float]) -> float:
+    """Return the power between two frequencies; NaN if the series is too short for this band."""
+    if spectrum is None or spectrum.span_s < _NEEDS_S[band]:
+        return np.nan
+    inside = (spectrum.hz >= edges[0]) & (spectrum.hz < edges[1])
+    return float(spectrum.density[inside].sum() * (spectrum.hz[1] - spectrum.hz[0]))
 
 
 def tachogram_powers(time: FloatArray, rr: FloatArray, edges: Sequence[float]) -> FloatArray:
@@ -87,9 +121,9 @@ def tachogram_powers(time: FloatArray, rr: FloatArray, edges: Sequence[float]) -
     time, rr = time[np.isfinite(rr)], rr[np.isfinite(rr)]
     if len(rr) < 3 or time[-1] - time[0] < 1:
         return np.full(len(edges) - 1, np.nan)
-    even = np.interp(np.arange(time[0], time[-1], 1 / _TACHOGRAM_HZ), time, rr * 1000)
-    hz = np.fft.rfftfreq(len(even), 1 / _TACHOGRAM_HZ)
-    return np.diff(np.interp(edges, hz, np.cumsum(spectra(even, _TACHOGRAM_HZ)) * hz[1]))
+    even = np.interp(np.arange(time[0], time[-1], 1 / TACHOGRAM_HZ), time, rr * 1000)
+    hz = np.fft.rfftfreq(len(even), 1 / TACHOGRAM_HZ)
+    return np.diff(np.interp(edges, hz, np.cumsum(spectra(even, TACHOGRAM_HZ)) * hz[1]))
 
 
 def spectra(rows: FloatArray, fs: float) -> FloatArray:
@@ -119,7 +153,8 @@ def ratio(top: SupportsFloat, bottom: SupportsFloat) -> float:
     return float(top) / float(bottom) if bottom else np.nan
 
 
-def _by_segment(time: FloatArray, nn: FloatArray) -> dict[str, float]:
+def segment_statistics(time: FloatArray, nn: FloatArray) -> dict[str, float]:
+    """Return SDANN and the SDNN index, from at least three 5-minute segments that are half full."""
     known = np.isfinite(nn)
     segment, ms = (time[known] // SEGMENT_S).astype(int), nn[known] * 1000
     count, total, squares = (np.bincount(segment, weights) for weights in (None, ms, ms**2))

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from beatclf.errors import BeatclfError, BeatclfWarning
 from beatclf.io.discovery import record_files
+from beatclf.io.source import on_disk
 from beatclf.recording import LazyLoader, Loader, Recording
 
 _CHECKED_BYTES = 2**16
@@ -33,13 +34,13 @@ class FileOrigin:
         return LazyLoader(partial(self._reopen, *shape))
 
     def _reopen(self, fs: float, leads: tuple[str, ...], n_samples: int) -> Loader:
-        from beatclf.io import read
+        from beatclf.io.reader import read
 
         # The warnings were given when the file was first read.
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BeatclfWarning)
             try:
-                recording = read(self.path, fs=fs, lead=list(leads))
+                recording = read(self.path, fs=fs, lead=list(leads), unit=self.unit)
             except BeatclfError as error:
                 raise BeatclfError(f"{error} The results need this signal. {_WAY_OUT}") from None
         if recording.n_samples != n_samples or self.checksum not in (None, checksum(self.path)):
@@ -58,7 +59,8 @@ def checksum(path: Path) -> str | None:
         size, largest = max((file.stat().st_size, file) for file in record_files(path))
         with largest.open("rb") as file:
             file.seek(max(size - _CHECKED_BYTES, 0) // 2)
-            return hashlib.sha256(file.read(_CHECKED_BYTES)).hexdigest()[:16]
+            member = os.fsencode(path.relative_to(on_disk(path)).as_posix())
+            return hashlib.sha256(member + file.read(_CHECKED_BYTES)).hexdigest()[:16]
     return None
 
 

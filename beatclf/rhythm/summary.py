@@ -13,7 +13,8 @@ from beatclf.features.hrv import ratio, variability
 from beatclf.labels import AAMI
 from beatclf.recording import Recording
 from beatclf.rhythm.kinds import KINDS
-from beatclf.rhythm.rate import labels_of, normal_intervals, running_rate
+from beatclf.rhythm.rate import labels_of, running_rate
+from beatclf.rhythm.sinus import normal_intervals
 
 FORMAT = "beatclf-summary"
 HOUR_S = 3600.0
