@@ -232,7 +232,7 @@ def _with_unread_beats(result: Analysis, samples: IntArray) -> Analysis:
     samples = np.setdiff1d(samples, result.beats["sample"])
     if not len(samples):
         return result
-    cells = {name: 0.0 for name in result.beats if name.startswith("p_") and name[2:] in AAMI}
+    cells: dict[str, object] = {f"p_{label}": 0.0 for label in AAMI}
     cells |= {"label": "Q", "symbol": "Q", "machine_label": "Q", "revised_by": "unreadable"}
     cells |= {"confidence": 0.0, "p_Q": 1.0, "family": NO_FAMILY, "group": NO_GROUP}
     rows = pd.DataFrame({"sample": samples, "time_s": samples / result.recording.fs} | cells)

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
@@ -91,7 +91,7 @@ def hrv(
     settings = Settings(
         ectopic, correction, detrend, smoothing, spectrum, bands, dfa_split, min_usable_percent
     )
-    shared = {"fs": fs, "default_fs": default_fs, "unit": unit, "peaks": peaks}
+    shared: dict[str, Any] = {"fs": fs, "default_fs": default_fs, "unit": unit, "peaks": peaks}
     checked = checked_options(leads=lead or (), models=model or (), detector=detector, **shared)
     options = shared | {"lead": lead, "model": model, "start_s": start, "end_s": end}
     options["detector"] = None if detector == "default" else detector

@@ -65,7 +65,7 @@ def _analyse(task: Task, caught: list[warnings.WarningMessage]) -> dict[str, Any
     # Taken first, so that an input that changes during the work leaves the record unfinished.
     fingerprint = task.fingerprint()
     path = task.edits
-    digest, edits = path and sha256(path), path and read_edits(path)
+    digest, edits = (sha256(path), read_edits(path)) if path else (None, None)
     result = conclude(read_task(task), edits)
     options = json.loads(json.dumps(asdict(task.options), default=str))
     run = {

@@ -34,6 +34,8 @@ MIN_BREAK_S = 2.0
 
 _HEAD_BYTES = 2**17
 _HEADER_LINES = 40
+_SAMPLES_TRIED = 20_000
+_MIN_QRS_PERSISTENCE, _MIN_QRS_KURTOSIS = 0.1, 6.0
 _HRM_INTERVALS = "238"
 _POLAR_FLOW_HEADER = ["duration", "offline"]
 _JSON_KEY = re.compile(r"rr(data|s|sms|_?intervals?)?", re.IGNORECASE)
@@ -186,7 +188,21 @@ def _are_intervals(values: FloatArray, units: Sequence[int] = (1, 1000)) -> bool
         return False
     usual = np.median(known)
     in_range = any(USUAL_S[0] * unit <= usual <= USUAL_S[1] * unit for unit in units)
-    return in_range and not has_qrs_complexes(known)
+    return in_range and not _is_waveform(known)
+
+
+def _is_waveform(values: FloatArray) -> bool:
+    """An ECG in counts may lie in the range of intervals, and ectopic beats look like spikes.
+
+    But a QRS complex rises over several samples, where an odd interval comes and goes at once.
+    """
+    steps = np.diff(values[:_SAMPLES_TRIED])
+    with np.errstate(all="ignore"):
+        power = np.mean(steps**2)
+        persistence = np.sum(steps[1:] * steps[:-1]) / len(steps) / power
+        kurtosis = np.mean(steps**4) / power**2
+    is_spiky = persistence > _MIN_QRS_PERSISTENCE and kurtosis > _MIN_QRS_KURTOSIS
+    return bool(is_spiky and has_qrs_complexes(values))
 
 
 def _in_seconds(values: FloatArray) -> FloatArray:

@@ -46,7 +46,7 @@ def breathing_rate(time: FloatArray, nn: FloatArray, sizes: FloatArray) -> float
         return np.nan
     hz = np.fft.rfftfreq(_POINTS, 1 / TACHOGRAM_HZ)
     # Beats sample the breathing, so no rate above half theirs can be seen.
-    band = (hz >= RANGE_HZ[0]) & (hz <= min(RANGE_HZ[1], 0.5 / np.median(nn)))
+    band = (hz >= RANGE_HZ[0]) & (hz <= min(RANGE_HZ[1], 0.5 / float(np.median(nn))))
     near = np.abs(hz[band, None] - hz[band]) <= PEAK_WIDTH_HZ
     total = np.zeros((len(pieces), band.sum()))
     weights = np.r_[INTERVAL_WEIGHT, np.ones(sizes.shape[1])]

@@ -28,7 +28,7 @@ def dfa_exponent(nn: FloatArray, shortest: int, longest: int) -> float:
     if len(known) < MIN_DFA_BOXES * longest or not np.ptp(known) > 1e-9:
         return np.nan
     walk, scales = np.cumsum(known - known.mean()), np.arange(shortest, longest + 1)
-    fluctuations = np.array([_fluctuation(walk, scale) for scale in scales])
+    fluctuations = np.array([_fluctuation(walk, scale) for scale in scales.tolist()])
     if not fluctuations.all():
         return np.nan
     return float(np.polyfit(np.log(scales), np.log(fluctuations), 1)[0])

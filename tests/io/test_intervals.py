@@ -87,3 +87,8 @@ def test_a_bad_file_is_named(tmp_path, name, text, message):
     (tmp_path / name).write_text(text)
     with pytest.raises(BeatclfError, match=f"{name}: .*{message}"):
         beatclf.hrv(tmp_path / name)
+
+
+def test_intervals_with_frequent_ectopy_are_not_taken_for_an_ecg():
+    intervals = np.tile([*MS, *MS[:25], 500, 1100], 40)
+    assert beatclf.hrv(intervals, window_s=None)["excluded_count"].item() == 80
