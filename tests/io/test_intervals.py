@@ -90,5 +90,5 @@ def test_a_bad_file_is_named(tmp_path, name, text, message):
 
 
 def test_intervals_with_frequent_ectopy_are_not_taken_for_an_ecg():
-    intervals = np.tile([*MS, *MS[:25], 500, 1100], 40)
+    intervals = np.tile([*MS[:25], 500, 1100, *MS], 40)
     assert beatclf.hrv(intervals, window_s=None)["excluded_count"].item() == 80
