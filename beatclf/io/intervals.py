@@ -90,7 +90,8 @@ def from_array(milliseconds: ArrayLike, name: str) -> Intervals:
     if values.ndim != 1 or not _are_intervals(values, units=(1000,)):
         raise BeatclfError(
             f"{name}: is not a row of RR intervals in ms, whose median is {1000 * USUAL_S[0]:g} to "
-            f"{1000 * USUAL_S[1]:g}. Multiply intervals in seconds by 1000. For an ECG, give fs=."
+            f"{1000 * USUAL_S[1]:g}. Multiply intervals in seconds by 1000. "
+            "A Series named RR is always taken for intervals. For an ECG, give fs=."
         )
     with naming(name):
         return _timed(name, values)

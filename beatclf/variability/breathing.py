@@ -12,6 +12,8 @@ PIECE_S = 40.0
 MIN_COVER = 0.7
 # A piece shows breathing if this share of its power lies within PEAK_WIDTH_HZ of the peak.
 MIN_PEAK_SHARE, PEAK_WIDTH_HZ = 0.35, 0.035
+# A rate is given if this share of the pieces show one that differs from it by no more than this.
+MIN_AGREEING_SHARE, MAX_DISAGREEMENT = 1 / 3, 0.25
 # The intervals also swing with blood pressure, near 0.1 Hz, so the QRS is trusted more.
 INTERVAL_WEIGHT = 0.3
 
@@ -56,9 +58,12 @@ def breathing_rate(time: FloatArray, nn: FloatArray, sizes: FloatArray) -> float
     peak = total.argmax(axis=1)
     clear = np.sum(total * near[peak], axis=1) > MIN_PEAK_SHARE * total.sum(axis=1)
     clear &= (peak > 0) & (peak < band.sum() - 1)
-    return (
-        60 * float(np.median(hz[band][peak[clear]])) if 3 * clear.sum() >= len(starts) else np.nan
-    )
+    rates = hz[band][peak[clear]]
+    if not len(rates):
+        return np.nan
+    rate = float(np.median(rates))
+    agreeing = np.sum(np.abs(rates / rate - 1) <= MAX_DISAGREEMENT)
+    return 60 * rate if agreeing >= MIN_AGREEING_SHARE * len(starts) else np.nan
 
 
 def _unit_spectra(
@@ -72,5 +77,7 @@ def _unit_spectra(
     ramp = np.linspace(-1, 1, rows.shape[1])
     swings = rows - rows.mean(axis=1, keepdims=True) - np.outer(rows @ ramp / (ramp @ ramp), ramp)
     power = np.abs(np.fft.rfft(swings * np.hanning(rows.shape[1]), _POINTS)[:, band]) ** 2
+    # Slow drifts are always the larger, so level the background before looking for a peak.
+    power *= np.flatnonzero(band)
     varies = swings.std(axis=1) > 1e-6 * np.abs(rows).mean(axis=1)
     return power / np.where(varies, power.sum(axis=1), np.inf)[:, None]

@@ -24,7 +24,7 @@ class WindowWaves(NamedTuple):
 
 
 def measure_window(
-    recording: Recording, beats: pd.DataFrame, *, runs: int = 4
+    recording: Recording, beats: pd.DataFrame, *, runs: int = 12
 ) -> WindowWaves | None:
     """Measure the median of some `runs` of the window's beats: clean, and at its usual rate."""
     excerpts = _best_runs(beats, runs)
