@@ -1,0 +1,118 @@
+"""How quickly `beatclf review` opens and answers, in Chromium, on a day and on 14 days. For Linux.
+
+The recordings are mitdb's 48 records joined end to end, and so are unusually full of events. Times
+are taken in the page, from the key press on. The peer is `beatclf analyze` on the same file: what
+a correction would cost if it needed a new analysis.
+"""
+
+import argparse
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from statistics import median
+
+from holter import FS, join_as_wfdb
+from measuring import BEATCLF, measure
+
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.review.page import Page
+
+# Notes when a key goes down, when the counts are replaced, and when everything is drawn.
+_STOPWATCH = """
+window.times = {};
+const note = (name) => () => (times[name] = performance.now());
+addEventListener("keydown", note("key"), true);
+new MutationObserver(note("counts")).observe(document.querySelector("#counts"), {childList: true});
+new MutationObserver(note("drawn")).observe(document.body, {attributes: true});
+"""
+
+
+def timed(page: Page, key: str, until: str) -> float:
+    page.press(key)
+    milliseconds = page.ask(f"times.{until} - times.key")
+    # A person does not press the next key while the last one's offer is being worked out.
+    time.sleep(0.3)
+    return milliseconds
+
+
+def work(page: Page, duration_s: float, repeats: int) -> dict[str, list[float]]:
+    """Return the milliseconds that each kind of action takes."""
+    page.ask(_STOPWATCH)
+    times = {"relabel a group": [timed(page, "s", "counts") for _ in range(repeats)]}
+    times["undo it"] = [timed(page, "u", "counts") for _ in range(repeats)]
+    page.press("3")
+    for repeat in range(repeats):
+        page.press("g", *str(round(duration_s * ((repeat + 1) * 0.618 % 1))))
+        times.setdefault("jump to a strip", []).append(timed(page, "Enter", "drawn"))
+        page.press("ArrowRight")
+        times.setdefault("relabel a beat", []).append(timed(page, "v", "counts"))
+        times.setdefault("delete a beat", []).append(timed(page, "x", "counts"))
+    page.press("4")
+    times["page of full disclosure"] = [timed(page, "PageDown", "drawn") for _ in range(repeats)]
+    page.press("d")
+    if faults := page.faults():
+        sys.exit(f"The page failed: {faults}")
+    return times
+
+
+def watch_memory(server: subprocess.Popen, totals: list[float]) -> None:
+    """Note the MiB that the server and the process that writes its results hold together."""
+    while server.poll() is None:
+        with suppress(OSError):
+            lists = Path(f"/proc/{server.pid}/task").glob("*/children")
+            pids = [server.pid, *(pid for each in lists for pid in each.read_text().split())]
+            pages = sum(int(Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in pids)
+            totals.append(pages * os.sysconf("SC_PAGE_SIZE") / 2**20)
+        time.sleep(0.05)
+
+
+def run(page: Page, folder: Path, hours: float, repeats: int) -> None:
+    stem, out = folder / f"holter-{round(hours * 60)}-min", folder / "out"
+    if not (path := stem.with_suffix(".hea")).exists():
+        join_as_wfdb(stem, round(hours * 3600) * FS)
+    (out / f"{stem.name}.edits.csv").unlink(missing_ok=True)
+    peer = measure(*BEATCLF, "analyze", path, "-o", out, "--redo")
+    print(f"{hours:g} hours: analyze takes {peer.wall_s:.1f} s and {peer.peak_mib:.0f} MiB")
+
+    began, totals = time.perf_counter(), []
+    command = [*BEATCLF, "review", path, "-o", out, "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
+        threading.Thread(target=watch_memory, args=(server, totals)).start()
+        try:
+            page.visit(server.stdout.readline().split()[-1].decode())
+            times = {"reopen, from the command": [1000 * (time.perf_counter() - began)]}
+            times |= work(page, hours * 3600, repeats)
+        finally:
+            server.send_signal(signal.SIGINT)
+    print("                           median ms  least ms  of analyze")
+    for action, values in times.items():
+        ratio = median(values) / 1000 / peer.wall_s
+        print(f"  {action:25} {median(values):8.0f} {min(values):9.0f} {ratio:11.3f}")
+    print(f"  peak memory, with the writing of the results: {max(totals):.0f} MiB", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hours", type=float, nargs="+", default=[24, 336])
+    parser.add_argument("--repeats", type=int, default=9)
+    parser.add_argument("--keep", type=Path, help="a folder to keep the files in")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        folder = options.keep or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        page = Page(Path(scratch, "profile"))
+        try:
+            for hours in options.hours:
+                run(page, folder, hours, options.repeats)
+        finally:
+            page.close()
+
+
+if __name__ == "__main__":
+    main()
