@@ -13,6 +13,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 from statistics import median
@@ -26,35 +27,38 @@ from tests.review.page import Page
 # Notes when a key goes down, when the counts are replaced, and when everything is drawn.
 _STOPWATCH = """
 window.times = {};
-const note = (name) => () => (times[name] = performance.now());
-addEventListener("keydown", note("key"), true);
-new MutationObserver(note("counts")).observe(document.querySelector("#counts"), {childList: true});
-new MutationObserver(note("drawn")).observe(document.body, {attributes: true});
+addEventListener("keydown", () => (times = {key: performance.now()}), true);
+new MutationObserver(() => (times.counts ??= performance.now())).observe(counts, {childList: true});
+new MutationObserver(() => (times.drawn = performance.now())).observe(document.body, {attributes: true});
 """
-
-
-def timed(page: Page, key: str, until: str) -> float:
-    page.press(key)
-    milliseconds = page.ask(f"times.{until} - times.key")
-    # A person does not press the next key while the last one's offer is being worked out.
-    time.sleep(0.3)
-    return milliseconds
 
 
 def work(page: Page, duration_s: float, repeats: int) -> dict[str, list[float]]:
     """Return the milliseconds that each kind of action takes."""
     page.ask(_STOPWATCH)
-    times = {"relabel a group": [timed(page, "s", "counts") for _ in range(repeats)]}
-    times["undo it"] = [timed(page, "u", "counts") for _ in range(repeats)]
+    times = defaultdict(list)
+
+    def timed(action: str, key: str, *, is_edit: bool = True) -> None:
+        page.press(key)
+        if is_edit:
+            times[f"{action}: counts"].append(page.ask("times.counts - times.key"))
+        times[f"{action}: whole screen"].append(page.ask("times.drawn - times.key"))
+        # A person takes a moment over the next key.
+        time.sleep(0.3)
+
+    for action, key in (("relabel a group", "s"), ("undo it", "u")):
+        for _ in range(repeats):
+            timed(action, key)
     page.press("3")
     for repeat in range(repeats):
         page.press("g", *str(round(duration_s * ((repeat + 1) * 0.618 % 1))))
-        times.setdefault("jump to a strip", []).append(timed(page, "Enter", "drawn"))
+        timed("jump to a strip", "Enter", is_edit=False)
         page.press("ArrowRight")
-        times.setdefault("relabel a beat", []).append(timed(page, "v", "counts"))
-        times.setdefault("delete a beat", []).append(timed(page, "x", "counts"))
+        timed("relabel a beat", "v")
+        timed("delete a beat", "x")
     page.press("4")
-    times["page of full disclosure"] = [timed(page, "PageDown", "drawn") for _ in range(repeats)]
+    for _ in range(repeats):
+        timed("page of full disclosure", "PageDown", is_edit=False)
     page.press("d")
     if faults := page.faults():
         sys.exit(f"The page failed: {faults}")
@@ -90,10 +94,10 @@ def run(page: Page, folder: Path, hours: float, repeats: int) -> None:
             times |= work(page, hours * 3600, repeats)
         finally:
             server.send_signal(signal.SIGINT)
-    print("                           median ms  least ms  of analyze")
+    print(f"{'median ms':>51}  least ms  of analyze")
     for action, values in times.items():
         ratio = median(values) / 1000 / peer.wall_s
-        print(f"  {action:25} {median(values):8.0f} {min(values):9.0f} {ratio:11.3f}")
+        print(f"  {action:40} {median(values):8.0f} {min(values):9.0f} {ratio:11.3f}")
     print(f"  peak memory, with the writing of the results: {max(totals):.0f} MiB", flush=True)
 
 

@@ -25,7 +25,7 @@ REVISED_RISK = 0.3
 MIN_GAIN = 0.3
 
 # The groups are fitted to a sample of about this many beats.
-_SAMPLE = 8000
+_SAMPLE = 5000
 _ITERATIONS = 4
 _CHUNK = 50_000
 

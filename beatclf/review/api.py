@@ -60,7 +60,10 @@ def _state(library: Library, number: int, asked: Asked) -> Answer:
 
 
 def _changing(change: Callable[[Session, Asked], None]) -> Handler:
-    """Make a change only for a page that has seen every earlier one, from any tab or program."""
+    """Make a change only for a page that has seen every earlier one, from any tab or program.
+
+    The answer has the new counts alone, to be shown at once. The page then asks for the state.
+    """
 
     def handle(library: Library, number: int, asked: Asked) -> Answer:
         with library.lock:
@@ -70,8 +73,7 @@ def _changing(change: Callable[[Session, Asked], None]) -> Handler:
                 if not conflict:
                     change(session, asked)
                     library.changed(number)
-            facts, arrays = _state(library, number, asked)
-            return {**facts, "conflict": conflict}, arrays
+            return {"conflict": conflict, "counts": session.counts}, {}
 
     return handle
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from beatclf._utils import progress
 from beatclf.cohort import table
@@ -17,8 +18,10 @@ from beatclf.cohort.task import Options, Outcome, Task, earlier_options, earlier
 from beatclf.cohort.workers import run_locally
 from beatclf.errors import BeatclfError, BeatclfWarning
 from beatclf.io.writers import replacing
-from beatclf.review.session import Session
 from beatclf.review.writer import WARNINGS_LOCK, Writer
+
+if TYPE_CHECKING:
+    from beatclf.review.session import Session
 
 # Records that were opened earlier stay open for other tabs, up to this length of signal in all.
 MAX_OPEN_S = 2 * 86400.0
@@ -38,7 +41,9 @@ class Library:
         self.write_error = ""
         self._sessions: dict[int, Session] = {}
 
-    def session(self, number: int) -> Session:
+    def session(self, number: int) -> "Session":
+        from beatclf.review.session import Session
+
         if number not in self._sessions:
             task = self.tasks[number]
             self._make_room(self.outcomes[task.name].figures.get("duration_s", 0))

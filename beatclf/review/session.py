@@ -13,11 +13,12 @@ from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.analysis import Reading, machine_beats
 from beatclf.beats.similar import similar_beats
 from beatclf.beats.traits import traits
+from beatclf.labels import AAMI
 from beatclf.review.journal import Journal
-from beatclf.rhythm.edits.apply import Editor
+from beatclf.rhythm.edits.apply import Editor, Reviewed
 from beatclf.rhythm.edits.draft import Draft
 from beatclf.rhythm.edits.log import Edit, for_part
-from beatclf.rhythm.interpretation import interpret
+from beatclf.rhythm.interpretation import Interpretation, interpret
 from beatclf.rhythm.rate import labels_of
 
 # So many steps can be undone without applying the whole log again.
@@ -36,8 +37,27 @@ class Session:
         self._editor = Editor(self._machine, self.recording.fs)
         self._earlier: deque[Draft] = deque(maxlen=_DRAFTS_KEPT)
         self._timing = np.empty((2, 0))
-        self.layout = secrets.token_hex(8)
+        self._layout = secrets.token_hex(8)
         self._load(edits)
+
+    @property
+    def counts(self) -> list[int]:
+        """The beats of each class. They are known well before the rest is derived."""
+        labels = self._editor.labels(self._draft)
+        return [int(np.count_nonzero(labels == label)) for label in AAMI]
+
+    @property
+    def reviewed(self) -> Reviewed:
+        return self._derive()[0]
+
+    @property
+    def result(self) -> Interpretation:
+        return self._derive()[1]
+
+    @property
+    def layout(self) -> str:
+        self._derive()
+        return self._layout
 
     def follow_file(self) -> bool:
         """Take up any change that another program made to the edits, and say if there was one."""
@@ -53,18 +73,18 @@ class Session:
         draft = self._draft.after(self._in_part(edits))
         self.journal.add(edits)
         self._earlier.append(self._draft)
-        self._derive(draft)
+        self._move_to(draft)
 
     def undo(self) -> None:
         if self.journal.steps:
             self.journal.undo()
-            self._derive(self._earlier.pop() if self._earlier else self._replayed())
+            self._move_to(self._earlier.pop() if self._earlier else self._replayed())
 
     def redo(self) -> None:
         if self.journal.undone:
             self.journal.redo()
             self._earlier.append(self._draft)
-            self._derive(self._draft.after(self._in_part(self.journal.steps[-1].edits)))
+            self._move_to(self._draft.after(self._in_part(self.journal.steps[-1].edits)))
 
     def similar_to(self, corrected: IntArray, labels: Sequence[str]) -> IntArray:
         """Return the unchecked beats with one of `labels` that resemble the corrected ones."""
@@ -87,7 +107,7 @@ class Session:
     def _load(self, path: Path) -> None:
         self.journal = Journal(path)
         self._earlier.clear()
-        self._derive(self._replayed())
+        self._move_to(self._replayed())
 
     def _replayed(self) -> Draft:
         edits = [edit for step in self.journal.steps for edit in step.edits]
@@ -99,11 +119,17 @@ class Session:
         start_s = self.recording.offset_s
         return for_part(edits, start_s, start_s + self.recording.duration)
 
-    def _derive(self, draft: Draft) -> None:
+    def _move_to(self, draft: Draft) -> None:
         self._draft: Draft = draft
-        self.reviewed = self._editor.finish(draft)
-        self.result = interpret(self.reviewed.labelled, self._reading.evidence, self._reading.rules)
+        self._derived: tuple[Reviewed, Interpretation] | None = None
         self.revision = secrets.token_hex(8)
-        timing = np.array([self.result.beats[name].to_numpy(float) for name in ("time_s", "rr_s")])
-        if not np.array_equal(timing, self._timing, equal_nan=True):
-            self._timing, self.layout = timing, secrets.token_hex(8)
+
+    def _derive(self) -> tuple[Reviewed, Interpretation]:
+        if self._derived is None:
+            reviewed = self._editor.finish(self._draft)
+            result = interpret(reviewed.labelled, self._reading.evidence, self._reading.rules)
+            self._derived = reviewed, result
+            timing = np.array([result.beats[name].to_numpy(float) for name in ("time_s", "rr_s")])
+            if not np.array_equal(timing.view(np.int64), self._timing.view(np.int64)):
+                self._timing, self._layout = timing, secrets.token_hex(8)
+        return self._derived

@@ -17,7 +17,6 @@ from beatclf.review.session import Session
 from beatclf.review.signals import lead_sizes, main_leads
 from beatclf.rhythm.findings import FINDINGS
 from beatclf.rhythm.kinds import KINDS
-from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.summary import plain
 
 Arrays = Mapping[str, np.ndarray]
@@ -74,8 +73,7 @@ def constants(session: Session) -> dict[str, Any]:
 def state(session: Session, known_layout: str | None) -> tuple[dict[str, Any], Arrays]:
     """Return the record as the edits leave it. Beat times are left out if the page has them."""
     result, journal, beats = session.result, session.journal, session.result.beats
-    labels = labels_of(beats)
-    label = sum(number * (labels == name) for number, name in enumerate(AAMI))
+    label = beats["label"].astype("category").cat.set_categories(AAMI).cat.codes.to_numpy()
     facts = {
         "revision": session.revision,
         "layout": session.layout,

@@ -53,9 +53,15 @@ class Client:
             offset += header["facts"][name].nbytes
         return header["facts"]
 
+    def change(self, what, state, **body):
+        answer = self.ask(what, revision=state["revision"], **body)
+        state = self.ask("state")
+        assert answer["conflict"] or answer["counts"] == state["counts"]
+        return state | answer
+
     def edit(self, state, action, value="", **where):
         edits = [{"action": action, "value": value, **where}]
-        return self.ask("edit", revision=state["revision"], edits=edits)
+        return self.change("edit", state, edits=edits)
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import pytest
 import beatclf
 from beatclf.labels import AAMI
 from beatclf.review import writer
-from beatclf.review.server import STATIC
+from beatclf.review.routes import STATIC
 from beatclf.rhythm.edits.log import read_edits
 from tests.review.conftest import Client
 
@@ -115,18 +115,18 @@ def test_a_step_is_undone_whole_even_in_a_later_review(client, serve, records, o
     later = serve(records / "holter.hea")
     state = later.ask("open")
     for steps in range(5, -1, -1):
-        state = later.ask("undo", revision=state["revision"])
+        state = later.change("undo", state)
         assert (state["steps"], state["counts"][4]) == (steps, start["counts"][4] + 2 * steps)
-    state = later.ask("redo", revision=state["revision"])
+    state = later.change("redo", state)
     assert len(pd.read_csv(out / "holter.edits.csv")) == 2
 
 
 def test_a_record_counts_as_reviewed_once_it_is_edited_or_finished(client, out):
     state = client.edit(client.ask("open"), "label", "Q", beats=[3])
     assert state["reviewed"]
-    state = client.ask("undo", revision=state["revision"])
+    state = client.change("undo", state)
     assert not state["reviewed"]
-    assert client.ask("finish", revision=state["revision"])["reviewed"]
+    assert client.change("finish", state)["reviewed"]
     assert summary(out)["review"]["edits"] == 0
     assert pd.read_csv(out / "summary.csv")["reviewed"].tolist() == ["yes"]
 

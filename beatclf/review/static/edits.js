@@ -3,14 +3,18 @@
 import { app, inTurn, toast } from "./app.js";
 import { choose } from "./dialogs.js";
 import { h, range } from "./dom.js";
-import { ask, beatAfter, change, classOf, episodesBetween, record } from "./record.js";
+import { drawCounts } from "./frame.js";
+import { ask, beatAfter, classOf, episodesBetween, record, refresh } from "./record.js";
 import { count, number } from "./words.js";
 
 const BEATLESS = ["unreadable", "vf"];
 
-async function send(what, body) {
+export async function send(what, body) {
   app.similar = null;
-  if (!(await change(what, body))) {
+  const { conflict, counts } = await ask(what, { revision: record.revision, ...body });
+  drawCounts(counts);
+  await refresh();
+  if (conflict) {
     throw new Error("Not done: this record was changed elsewhere. You now see it as it stands.");
   }
 }

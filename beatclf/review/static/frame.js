@@ -72,20 +72,24 @@ function hint({ keys, hint: text, help }, press) {
   return h("span", { title: help }, shown.map(cap), text);
 }
 
-function drawSummary() {
+export function drawCounts(counts) {
   const tally = ({ label, name, colour }, code) =>
     h(
       "button.count",
       {
         colour,
         title: `${name}: show them all`,
-        disabled: !record.counts[code],
+        disabled: !counts[code],
         onclick: inTurn(() => showClass(code)),
       },
       h("i", {}, label),
-      h("b", { id: `count-${label}` }, number(record.counts[code])),
+      h("b", { id: `count-${label}` }, number(counts[code])),
     );
   fill(byId("counts"), record.classes.map(tally));
+}
+
+function drawSummary() {
+  drawCounts(record.counts);
   const chip = (finding) => findingChip(finding, inTurn(() => showFinding(finding)));
   fill(byId("findings"), h("span.verdict", {}, record.label), record.findings.map(chip));
   const saved = record.steps ? `${count(record.steps, "step")} saved` : "Reviewed, no changes";

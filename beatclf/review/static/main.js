@@ -2,9 +2,9 @@
 
 import { app, run, show, showInStrip, toast } from "./app.js";
 import { askLine, choose, showHelp } from "./dialogs.js";
-import { retrace, showSimilar } from "./edits.js";
+import { retrace, send, showSimilar } from "./edits.js";
 import { drawFrame, showClass, TABS } from "./frame.js";
-import { change, record } from "./record.js";
+import { record, refresh } from "./record.js";
 import { disclosure } from "./screens/disclosure.js";
 import { events } from "./screens/events.js";
 import { groups } from "./screens/groups.js";
@@ -64,7 +64,7 @@ function openReport() {
 
 async function finish() {
   toast("Writing the report and tables…", { seconds: 600 });
-  await change("finish");
+  await send("finish");
   toast(`${record.name} is reviewed, and its files are written.`, { seconds: 6 });
   if (record.several) await records.showNextOpen();
 }
@@ -98,7 +98,7 @@ addEventListener("keydown", (event) => {
 // A clicked button would keep the focus, and with it the keys Enter and Space.
 addEventListener("mousedown", (event) => event.target.closest("button") && event.preventDefault());
 addEventListener("resize", () => run());
-addEventListener("focus", () => record.id !== null && run(() => change("state")));
+addEventListener("focus", () => record.id !== null && run(refresh));
 addEventListener("hashchange", () => run(records.start));
 
 app.screens = { records, groups, events, strip, disclosure };

@@ -18,12 +18,9 @@ export async function open(id) {
   Object.values(kept).forEach((cache) => cache.clear());
 }
 
-/** Send a change, and take the new state. It is false if the record had changed elsewhere. */
-export async function change(what, body = {}) {
-  const known = { revision: record.revision, layout: record.layout };
-  const { conflict, ...state } = await ask(what, { ...known, ...body });
-  Object.assign(record, state);
-  return !conflict;
+/** Take the record as it stands on the server. */
+export async function refresh() {
+  Object.assign(record, await ask("state", { layout: record.layout }));
 }
 
 /** Return a function that computes its value again only when `key()` has changed. */

@@ -37,11 +37,17 @@ class Reviewed:
 def apply_edits(labelled: LabelledBeats, edits: Sequence[Edit], fs: float) -> Reviewed:
     """Apply `edits` in order. The beats gain `machine_label`, which is empty for an added one."""
     editor = Editor(labelled, fs)
-    return editor.finish(editor.unedited.after(list(edits)))
+    reviewed = editor.finish(editor.unedited.after(list(edits)))
+    types = labelled.beats.dtypes.to_dict()
+    beats = reviewed.labelled.beats.astype(types | {"machine_label": types["label"]})
+    return replace(reviewed, labelled=replace(reviewed.labelled, beats=beats))
 
 
 class Editor:
-    """Turns the machine's beats into a draft to edit, and any later draft back into beats."""
+    """Turns the machine's beats into a draft to edit, and any later draft back into beats.
+
+    Their columns of text are categorical, which is quick enough to follow every key press.
+    """
 
     def __init__(self, machine: LabelledBeats, fs: float) -> None:
         self._machine, self._fs = machine, fs
@@ -57,7 +63,13 @@ class Editor:
         blank[[f"p_{label}" for label in AAMI]] = np.float32(0)
         blank["p_N"] = np.float32(1)
         self._table = pd.concat([beats, blank], ignore_index=True)
-        self._table["machine_label"] = np.r_[self.unedited.label, [""]]
+        self._table["machine_label"] = self._table["label"].mask(
+            self._table.index == len(beats), ""
+        )
+        for name, dtype in self._table.dtypes.items():
+            if dtype.kind == "O":
+                words = pd.Categorical(self._table[name])
+                self._table[name] = words.set_categories(words.categories.union([*AAMI, REVISER]))
         self._labels = np.r_[self.unedited.label, ["N"]]
         self._cleared_by_af = (self._table["revised_by"] == "af").to_numpy()
 
@@ -75,7 +87,7 @@ class Editor:
             marked=draft.marked,
             rejected=draft.rejected,
         )
-        label = np.where(checked, draft.label[present], self._following_af(draft, present))
+        label = self.labels(draft)
         changed = label != self._labels[rows]
         labelled = labelled.relabel(changed, label, by=REVISER)
         confidence = labelled.beats["confidence"].to_numpy(copy=True)
@@ -98,7 +110,8 @@ class Editor:
     def _beats(self, draft: Draft, present: IntArray) -> pd.DataFrame:
         """Return the machine's rows for these beats, with their intervals measured anew."""
         rows, time = draft.row[present], draft.time[present]
-        beats = self._table.take(rows).reset_index(drop=True)
+        beats = self._table.take(rows)
+        beats.index = pd.RangeIndex(len(rows))
         if (added := rows == ADDED).any():
             sample = beats["sample"].to_numpy(copy=True)
             last = round(draft.duration * self._fs) - 1
@@ -111,14 +124,16 @@ class Editor:
         rr[after[after < len(rr)]] = np.nan
         return beats.assign(rr_s=rr)
 
-    def _following_af(self, draft: Draft, present: IntArray) -> StrArray:
-        """Return the machine's labels, given the reviewer's AF, in which no beat is premature."""
-        rows, time = draft.row[present], draft.time[present]
-        label = self._labels[rows]
+    def labels(self, draft: Draft) -> StrArray:
+        """Return the beats' labels. The machine's follow the reviewer's AF, where none is early."""
+        label = draft.label
         if draft.af is not self._machine.af:
-            label[(label == "S") & within(time, subtract(draft.af, self._machine.af))] = "N"
-            label[self._cleared_by_af[rows] & ~within(time, draft.af)] = "S"
-        return label
+            now_af = within(draft.time, subtract(draft.af, self._machine.af))
+            now_sinus = self._cleared_by_af[draft.row] & ~within(draft.time, draft.af)
+            label = np.select(
+                [draft.checked, now_af & (label == "S"), now_sinus], [label, "N", "S"], label
+            )
+        return label[draft.status == PRESENT]
 
     def _count_lost(self, draft: Draft, status: int) -> int:
         rows = draft.row[(draft.status == status) & (draft.row != ADDED)]

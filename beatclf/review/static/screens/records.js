@@ -14,7 +14,7 @@ const COLUMNS = ["Record", "Length", "Label", "Findings", "Beats", "S", "V", "Re
 const body = h("tbody");
 const view = { rows: [], at: 0, isStale: true };
 
-async function refresh() {
+async function load() {
   if (view.isStale) view.rows = (await call("records")).rows;
   view.isStale = false;
 }
@@ -53,7 +53,7 @@ function step(by) {
 }
 
 async function toNextOpen() {
-  await refresh();
+  await load();
   const isOpen = ({ reviewed, error }) => !reviewed && !error;
   const later = view.rows.findIndex((each, id) => id > view.at && isOpen(each));
   const next = later < 0 ? view.rows.findIndex(isOpen) : later;
@@ -78,7 +78,7 @@ export const records = {
   ],
   /** Open the record that the address names, or the only one, or else show the list. */
   async start() {
-    await refresh();
+    await load();
     show("records");
     const id = view.rows.length === 1 ? 0 : parseInt(location.hash.slice(1), 10);
     if (view.rows[id]) await openRecord(id);
@@ -91,7 +91,7 @@ export const records = {
     const done = view.rows.filter(({ reviewed }) => reviewed).length;
     return `${count(view.rows.length, "record")} · ${number(done)} reviewed`;
   },
-  update: refresh,
+  update: load,
   draw() {
     // A table of thousands of rows would make every key slow.
     const first = clamp(view.at - PAGE / 2, 0, Math.max(view.rows.length - PAGE, 0));
