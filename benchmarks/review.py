@@ -28,8 +28,9 @@ from tests.review.page import Page
 _STOPWATCH = """
 window.times = {};
 addEventListener("keydown", () => (times = {key: performance.now()}), true);
-new MutationObserver(() => (times.counts ??= performance.now())).observe(counts, {childList: true});
-new MutationObserver(() => (times.drawn = performance.now())).observe(document.body, {attributes: true});
+const watch = (element, what, note) => new MutationObserver(note).observe(element, {[what]: true});
+watch(counts, "childList", () => (times.counts ??= performance.now()));
+watch(document.body, "attributes", () => (times.drawn = performance.now()));
 """
 
 

@@ -90,7 +90,11 @@ export function drawCounts(counts) {
 
 function drawSummary() {
   drawCounts(record.counts);
-  const chip = (finding) => findingChip(finding, inTurn(() => showFinding(finding)));
+  const chip = (finding) =>
+    findingChip(
+      finding,
+      inTurn(() => showFinding(finding)),
+    );
   fill(byId("findings"), h("span.verdict", {}, record.label), record.findings.map(chip));
   const saved = record.steps ? `${count(record.steps, "step")} saved` : "Reviewed, no changes";
   fill(byId("saved"), record.reviewed ? h("span.good", {}, `✓ ${saved}`) : "Not reviewed");

@@ -53,7 +53,8 @@ async function goTo() {
   const text = await askLine("Go to", "14:05:30, or 3 14:05 for day 3, or seconds");
   if (!text) return;
   const time = parseMoment(text);
-  if (!(time >= 0 && time <= record.duration)) throw new Error(`“${text}” is not a time in this recording.`);
+  if (!(time >= 0 && time <= record.duration))
+    throw new Error(`“${text}” is not a time in this recording.`);
   if (app.screen === strip || app.screen === disclosure) app.time = time;
   else showInStrip(time);
 }

@@ -11,7 +11,10 @@ const USUAL = "#e0a400";
 /** Up to `most` of `beats`, spread evenly over them. */
 export function sample(beats, most) {
   if (beats.length <= most) return [...beats];
-  return Array.from({ length: most }, (_, i) => beats[Math.floor(((i + 0.5) * beats.length) / most)]);
+  return Array.from(
+    { length: most },
+    (_, i) => beats[Math.floor(((i + 0.5) * beats.length) / most)],
+  );
 }
 
 const part = ({ traces, start, rate }, lead, from, to) =>

@@ -29,7 +29,9 @@ function dots(width, height, across, up) {
   const colours = record.classes.map(({ colour }) =>
     [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16)),
   );
-  const size = Math.round(devicePixelRatio * (labels.length > 30000 ? 1 : labels.length > 300 ? 2 : 4));
+  const size = Math.round(
+    devicePixelRatio * (labels.length > 30000 ? 1 : labels.length > 300 ? 2 : 4),
+  );
   const ink = clamp(2e6 / labels.length + 25, 30, 150);
   for (const normal of [true, false]) {
     for (let beat = 0; beat < labels.length; beat++) {
@@ -57,13 +59,23 @@ const pictureKey = (width, height) => `${record.revision} ${width} ${height} ${d
 const tachogramDots = memo(pictureKey, (width, height) => {
   const { time, rr, duration } = record;
   const top = longestRr();
-  return dots(width, height, (beat) => time[beat] / duration, (beat) => share(rr[beat], top));
+  return dots(
+    width,
+    height,
+    (beat) => time[beat] / duration,
+    (beat) => share(rr[beat], top),
+  );
 });
 
 const poincareDots = memo(pictureKey, (width, height) => {
   const { rr } = record;
   const top = longestRr();
-  return dots(width, height, (beat) => share(rr[beat], top), (beat) => share(rr[beat + 1], top));
+  return dots(
+    width,
+    height,
+    (beat) => share(rr[beat], top),
+    (beat) => share(rr[beat + 1], top),
+  );
 });
 
 const episodeRibbon = memo(pictureKey, (width, height) => {
@@ -103,7 +115,12 @@ export function drawTachogram(canvas, start, end) {
   }
   pen.drawImage(tachogramDots(w, h), LEFT, TOP, w, h);
   pen.drawImage(episodeRibbon(w, BANDS - 4), LEFT, TOP + h + 3);
-  const frame = [x(start), TOP, Math.max(x(Math.min(end, record.duration)) - x(start), 1), h + BANDS];
+  const frame = [
+    x(start),
+    TOP,
+    Math.max(x(Math.min(end, record.duration)) - x(start), 1),
+    h + BANDS,
+  ];
   box(pen, ACCENT, 0.15, ...frame);
   Object.assign(pen, { strokeStyle: ACCENT, lineWidth: 1.5 });
   pen.strokeRect(...frame);
@@ -123,7 +140,8 @@ export function drawPoincare(canvas, current, region) {
   const place = (rr) => share(rr, longestRr());
   intervalAxis(pen, w, h).forEach((rr, i) => {
     box(pen, "#e7eaf0", 1, Math.round(x(place(rr))), TOP, 1, h);
-    if (i % 2) text(pen, String(1000 * rr), x(place(rr)), height - 6, { size: 10, align: "center" });
+    if (i % 2)
+      text(pen, String(1000 * rr), x(place(rr)), height - 6, { size: 10, align: "center" });
   });
   pen.drawImage(poincareDots(w, h), LEFT, TOP, w, h);
   Object.assign(pen, { strokeStyle: INK, lineWidth: 1.5 });
@@ -140,8 +158,12 @@ export function drawPoincare(canvas, current, region) {
 
 /** The region of the Poincaré plot between two points of its canvas. */
 export function regionBetween(canvas, ...points) {
-  const across = points.map(({ x }) => clamp((x - LEFT) / (canvas.clientWidth - LEFT - RIGHT), 0, 1));
-  const up = points.map(({ y }) => clamp(1 - (y - TOP) / (canvas.clientHeight - TOP - BOTTOM), 0, 1));
+  const across = points.map(({ x }) =>
+    clamp((x - LEFT) / (canvas.clientWidth - LEFT - RIGHT), 0, 1),
+  );
+  const up = points.map(({ y }) =>
+    clamp(1 - (y - TOP) / (canvas.clientHeight - TOP - BOTTOM), 0, 1),
+  );
   const [left, right] = [Math.min(...across), Math.max(...across)];
   return { left, right, low: Math.min(...up), high: Math.max(...up) };
 }

@@ -36,7 +36,11 @@ export async function drawPaper(canvas, { start, seconds, leads, zoom = 1, under
   pen.rect(0, top, width, bottom - top);
   pen.clip();
   leads.forEach((lead, i) => {
-    const offset = clamp(gains[i] * middle(signal.traces[i], record.sizes[lead]), -lane / 3, lane / 3);
+    const offset = clamp(
+      gains[i] * middle(signal.traces[i], record.sizes[lead]),
+      -lane / 3,
+      lane / 3,
+    );
     const zero = top + (i + 0.5) * lane + offset;
     Object.assign(pen, { strokeStyle: INK, lineWidth: seconds > 20 ? 0.9 : 1.25 });
     trace(pen, signal, i, { from: start, to: end, x, zero, gain: gains[i] });
@@ -70,7 +74,10 @@ function grid({ pen, width, top, bottom, x, start }, mm) {
   box(pen, "#fffcfb", 1, 0, top, width, bottom - top);
   const snap = (value) => Math.round(value * devicePixelRatio) / devicePixelRatio;
   const [hair, left] = [1 / devicePixelRatio, x(Math.floor(start))];
-  for (const [every, colour] of [[1, "#fbe9e7"], [5, "#f2c1bd"]]) {
+  for (const [every, colour] of [
+    [1, "#fbe9e7"],
+    [5, "#f2c1bd"],
+  ]) {
     const step = every * mm;
     if (step < 3) continue;
     pen.fillStyle = colour;

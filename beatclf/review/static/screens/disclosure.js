@@ -73,7 +73,10 @@ onDrag(sheet, {
   move: inTurn((point) => go(timeAt(point), true)),
 });
 sheet.ondblclick = inTurn(() => show("strip"));
-onWheel(sheet, inTurn((direction) => scroll(3 * direction)));
+onWheel(
+  sheet,
+  inTurn((direction) => scroll(3 * direction)),
+);
 const jump = inTurn((point) => go(timeInTachogram(tachogram, point), point.shift));
 onDrag(tachogram, { press: jump, move: jump });
 

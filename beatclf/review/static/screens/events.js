@@ -117,9 +117,15 @@ function row(episode, at, canvas) {
       {},
       h("h3", {}, kind.title),
       h("p", {}, moment(start)),
-      h("p.soft", {}, [lasting(end - start), beats && count(beats, "beat")].filter(Boolean).join(" · ")),
+      h(
+        "p.soft",
+        {},
+        [lasting(end - start), beats && count(beats, "beat")].filter(Boolean).join(" · "),
+      ),
       rate > 0 && h("p.soft", {}, `${Math.round(rate)} bpm`),
-      status === OPEN && confidence >= 0 && h("p.soft", {}, `${Math.round(100 * confidence)}% confidence`),
+      status === OPEN &&
+        confidence >= 0 &&
+        h("p.soft", {}, `${Math.round(100 * confidence)}% confidence`),
       h("span.status", { flags: { good: status === ACCEPTED } }, STATUS[status]),
     ),
     canvas,
@@ -132,7 +138,10 @@ function scrollTo(offset) {
   view.offset = app.time - focusOf(current());
 }
 
-onWheel(rows, inTurn((direction) => select(view.at + direction)));
+onWheel(
+  rows,
+  inTurn((direction) => select(view.at + direction)),
+);
 
 export const events = {
   title: "Events",
@@ -164,11 +173,21 @@ export const events = {
     {
       keys: ["Home", "End"],
       help: "The event's start or end",
-      run: (key) => current() && scrollTo(current()[key === "End" ? "end" : "start"] - focusOf(current())),
+      run: (key) =>
+        current() && scrollTo(current()[key === "End" ? "end" : "start"] - focusOf(current())),
     },
     { keys: ["a"], help: "Accept", hint: "accept", run: onCurrent((one) => decide("mark", [one])) },
-    { keys: ["r"], help: "Reject", hint: "reject", run: onCurrent((one) => decide("reject", [one])) },
-    { keys: ["Shift+a", "Shift+r"], help: "Accept or reject the rest of this kind", run: decideRest },
+    {
+      keys: ["r"],
+      help: "Reject",
+      hint: "reject",
+      run: onCurrent((one) => decide("reject", [one])),
+    },
+    {
+      keys: ["Shift+a", "Shift+r"],
+      help: "Accept or reject the rest of this kind",
+      run: decideRest,
+    },
     { keys: ["k"], help: "Change its kind", hint: "change kind", run: onCurrent(changeKind) },
     ...beatKeys(() => (current() ? beatsIn(current().start, current().end) : []), {
       around: (act) => onCurrent(act)(),
@@ -192,7 +211,8 @@ export const events = {
   scope: () => current() && `Event ${number(view.at + 1)} of ${number(episodes().length)}`,
   async draw() {
     drawKinds();
-    if (!current()) return fill(rows, h("p.empty", {}, "No episodes were found in this recording."));
+    if (!current())
+      return fill(rows, h("p.empty", {}, "No episodes were found in this recording."));
     const many = rowsOnPage();
     view.first = clamp(view.first, view.at - many + 1 + (many > 2), view.at);
     view.first = clamp(view.first, 0, Math.max(episodes().length - many, 0));

@@ -14,7 +14,9 @@ export const modelGroups = memo(
   () => {
     const members = [];
     record.group.forEach((id, beat) => (members[id - NO_GROUP] ??= []).push(beat));
-    const all = members.flatMap((beats, i) => [{ id: i + NO_GROUP, title: `Group ${i + NO_GROUP}`, beats }]);
+    const all = members.flatMap((beats, i) => [
+      { id: i + NO_GROUP, title: `Group ${i + NO_GROUP}`, beats },
+    ]);
     if (members[0]) all.push({ ...all.shift(), title: "Added or restored" });
     return all;
   },
@@ -49,7 +51,9 @@ export function timing(group) {
     .sort((a, b) => a - b);
   const percent = Math.round(100 * (ratios[ratios.length >> 1] - 1));
   if (Number.isNaN(percent)) return "";
-  return Math.abs(percent) < 4 ? "on time" : `${Math.abs(percent)}% ${percent < 0 ? "early" : "late"}`;
+  return Math.abs(percent) < 4
+    ? "on time"
+    : `${Math.abs(percent)}% ${percent < 0 ? "early" : "late"}`;
 }
 
 export const classTags = (group) =>
@@ -64,7 +68,11 @@ let first = 0;
 
 export async function drawList(groups, at, onSelect) {
   const done = modelGroups().filter(isDone).length;
-  fill(heading, "Likeliest errors first", h("small", {}, `${done} of ${modelGroups().length} checked`));
+  fill(
+    heading,
+    "Likeliest errors first",
+    h("small", {}, `${done} of ${modelGroups().length} checked`),
+  );
   const many = Math.max(Math.floor(cards.clientHeight / CARD_HEIGHT), 1);
   first = clamp(first, at - many + 1 + (many > 2), at - (many > 2));
   first = clamp(first, 0, Math.max(groups.length - many, 0));
@@ -80,7 +88,13 @@ export async function drawList(groups, at, onSelect) {
         onclick: () => onSelect(first + i),
       },
       h("canvas"),
-      h("div", {}, h("b", {}, group.title), h("p", {}, classTags(group)), h("p.soft", {}, timing(group))),
+      h(
+        "div",
+        {},
+        h("b", {}, group.title),
+        h("p", {}, classTags(group)),
+        h("p.soft", {}, timing(group)),
+      ),
       isDone(group) && h("span.good", {}, "✓"),
     );
   cards.style.gridTemplateRows = `repeat(${many}, minmax(0, 1fr))`;

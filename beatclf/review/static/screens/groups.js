@@ -132,7 +132,8 @@ function tile(beat, member) {
     {
       colour,
       flags: { current: member === view.member, picked: view.picked.has(beat) },
-      onclick: (event) => (event.detail > 1 ? inTurn(showInStrip)(record.time[beat]) : onclick(event)),
+      onclick: (event) =>
+        event.detail > 1 ? inTurn(showInStrip)(record.time[beat]) : onclick(event),
     },
     h(
       "figcaption",
@@ -172,7 +173,10 @@ function drawContext() {
   return drawPaper(context, { start, seconds: CONTEXT_S, leads: record.mainLeads, under });
 }
 
-onWheel(cards, inTurn((direction) => select(view.at + direction)));
+onWheel(
+  cards,
+  inTurn((direction) => select(view.at + direction)),
+);
 onWheel(grid, inTurn(turnPage));
 context.onclick = inTurn(() => showInStrip(app.time));
 
@@ -201,7 +205,12 @@ const KEYS = [
     help: "Order by time or by certainty",
     run: () => Object.assign(view, { byTime: !view.byTime, member: -1, page: 0 }),
   },
-  { keys: ["Escape"], help: "Back to the whole group", hint: "whole group", run: () => select(view.at) },
+  {
+    keys: ["Escape"],
+    help: "Back to the whole group",
+    hint: "whole group",
+    run: () => select(view.at),
+  },
   { keys: ["Enter"], help: "Open in the strip", hint: "strip", run: () => showInStrip(app.time) },
 ];
 
@@ -246,7 +255,10 @@ export const groups = {
     [list.hidden, body.hidden, nothing.hidden] = [!current(), !current(), Boolean(current())];
     if (!current()) return;
     view.id = current().id;
-    view.page = Math.floor(Math.min(view.member < 0 ? view.page * pageSize() : view.member, members().length - 1) / pageSize());
+    view.page = Math.floor(
+      Math.min(view.member < 0 ? view.page * pageSize() : view.member, members().length - 1) /
+        pageSize(),
+    );
     [app.time, app.anchor] = [record.time[focusBeat()], null];
   },
   scope() {
@@ -255,11 +267,18 @@ export const groups = {
     if (view.picked.size) return `${count(beats, "beat")} picked`;
     if (view.member >= 0) return `This beat, at ${moment(app.time)}`;
     const isAll = beats === current().beats.length;
-    return isAll ? `Whole group: ${count(beats, "beat")}` : `Rest of group: ${count(beats, "beat")}`;
+    return isAll
+      ? `Whole group: ${count(beats, "beat")}`
+      : `Rest of group: ${count(beats, "beat")}`;
   },
   async draw() {
     if (!current()) return;
     const onSelect = inTurn(select);
-    await Promise.all([drawGrid(), drawGroup(), drawContext(), drawList(allGroups(), view.at, onSelect)]);
+    await Promise.all([
+      drawGrid(),
+      drawGroup(),
+      drawContext(),
+      drawList(allGroups(), view.at, onSelect),
+    ]);
   },
 };

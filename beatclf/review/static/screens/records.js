@@ -43,7 +43,11 @@ function row({ name, length, label, findings, beats, S, V, reviewed, error }, id
           h("td", {}, h("span.verdict", {}, label)),
           h("td", {}, ...findings.map((finding) => findingChip(finding))),
           ...[beats, S, V].map(figure),
-          h("td", {}, reviewed ? h("span.good", {}, "✓ Reviewed") : h("span.soft", {}, "Not reviewed")),
+          h(
+            "td",
+            {},
+            reviewed ? h("span.good", {}, "✓ Reviewed") : h("span.soft", {}, "Not reviewed"),
+          ),
         ],
   );
 }
@@ -60,7 +64,11 @@ async function toNextOpen() {
   if (next >= 0) view.at = next;
 }
 
-const head = h("tr", {}, ...COLUMNS.map((name, i) => h("th", { flags: { figure: i > 3 && i < 7 } }, name)));
+const head = h(
+  "tr",
+  {},
+  ...COLUMNS.map((name, i) => h("th", { flags: { figure: i > 3 && i < 7 } }, name)),
+);
 
 export const records = {
   title: "Records",
@@ -72,7 +80,11 @@ export const records = {
       hint: "record",
       run: (key) => step(directionOf(key)),
     },
-    { keys: ["PageUp", "PageDown"], help: "Twenty at a time", run: (key) => step(20 * directionOf(key)) },
+    {
+      keys: ["PageUp", "PageDown"],
+      help: "Twenty at a time",
+      run: (key) => step(20 * directionOf(key)),
+    },
     { keys: ["n"], help: "Next one not reviewed", hint: "next not reviewed", run: toNextOpen },
     { keys: ["Enter"], help: "Open", hint: "open", run: () => openRecord(view.at) },
   ],

@@ -36,7 +36,9 @@ function zoom(key) {
 /** The time of the tallest deflection within 60 ms, so that a beat need not be hit exactly. */
 async function peakNear(time) {
   const { start, rate, traces } = await readStrip(time - 0.06, time + 0.06, record.mainLeads, 1e4);
-  const heights = traces[0].map((_, i) => traces.reduce((sum, lead) => sum + (lead[i] ** 2 || 0), 0));
+  const heights = traces[0].map((_, i) =>
+    traces.reduce((sum, lead) => sum + (lead[i] ** 2 || 0), 0),
+  );
   const tallest = Math.max(...heights);
   return tallest > 0 ? start + heights.indexOf(tallest) / rate : time;
 }
@@ -88,7 +90,12 @@ function showRegion() {
 const ARROWS = ["ArrowLeft", "ArrowRight", "ArrowUp", "ArrowDown"];
 const REGION_KEYS = [
   { keys: ARROWS, help: "Move the box", hint: "move", run: steerRegion },
-  { keys: ARROWS.map((key) => `Shift+${key}`), help: "Resize it", hint: "resize", run: steerRegion },
+  {
+    keys: ARROWS.map((key) => `Shift+${key}`),
+    help: "Resize it",
+    hint: "resize",
+    run: steerRegion,
+  },
   { keys: ["Enter"], help: "Show its beats", hint: "show the beats", run: showRegion },
   { keys: ["Escape"], help: "Leave the plot", hint: "leave", run: () => (view.region = null) },
 ];
@@ -103,7 +110,8 @@ const KEYS = [
   {
     keys: [",", ".", "<", ">"],
     help: "Move the cursor by 10 ms, or by 100 ms",
-    run: (key) => cursor.moveTo(app.time + cursor.directionOf(key) * (/[<>]/.test(key) ? 0.1 : 0.01)),
+    run: (key) =>
+      cursor.moveTo(app.time + cursor.directionOf(key) * (/[<>]/.test(key) ? 0.1 : 0.01)),
   },
   ...cursor.editKeys,
   { keys: ["i"], help: "Insert a beat at the cursor, or double-click", hint: "insert", run: add },
@@ -125,14 +133,19 @@ const KEYS = [
     help: "Higher or lower gain",
     run: (key) => (view.zoom = clamp(view.zoom * (key === "h" ? 2 : 0.5), 1 / 8, 16)),
   },
-  { keys: ["Enter"], help: "Show this beat in its group", run: () => app.screens.groups.showBeat(nearestBeat(app.time)) },
+  {
+    keys: ["Enter"],
+    help: "Show this beat in its group",
+    run: () => app.screens.groups.showBeat(nearestBeat(app.time)),
+  },
   { keys: ["Escape"], help: "Drop the span or the calipers", run: cursor.dropSpan },
 ];
 
 function drawCursor({ pen, x, top, bottom }) {
   const span = cursor.span();
   const beat = cursor.beatAtCursor();
-  if (span && !view.calipers) box(pen, ACCENT, 0.12, x(span[0]), 0, x(span[1]) - x(span[0]), bottom);
+  if (span && !view.calipers)
+    box(pen, ACCENT, 0.12, x(span[0]), 0, x(span[1]) - x(span[0]), bottom);
   if (beat >= 0) box(pen, ACCENT, 0.18, x(record.time[beat]) - 10, 2, 20, top - 3);
   for (const time of [app.time, app.anchor].filter((each) => each !== null)) {
     box(pen, ACCENT, 0.75, x(time) - 0.5, top, 1, bottom - top);
@@ -177,7 +190,10 @@ onDrag(sheet, {
   }),
 });
 sheet.ondblclick = inTurn(add);
-onWheel(sheet, inTurn((direction) => pan((direction * view.seconds) / 5)));
+onWheel(
+  sheet,
+  inTurn((direction) => pan((direction * view.seconds) / 5)),
+);
 
 const jump = inTurn((point) => {
   cursor.moveTo(cursor.snapped(overview.timeInTachogram(tachogram, point), 1), point.shift);
@@ -219,7 +235,8 @@ export const strip = {
     }
   },
   scope() {
-    if (view.region) return `${count(overview.beatsInRegion(view.region).length, "beat")} in the box`;
+    if (view.region)
+      return `${count(overview.beatsInRegion(view.region).length, "beat")} in the box`;
     if (!view.calipers || !cursor.span()) return cursor.describeCursor();
     return `Calipers: ${Math.round(1000 * (cursor.span()[1] - cursor.span()[0]))} ms`;
   },
