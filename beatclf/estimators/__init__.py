@@ -11,7 +11,7 @@ from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.errors import BeatclfError, UsageError, check_choice, choose, require
 from beatclf.estimators import portable
 from beatclf.estimators.balancing import BALANCES
-from beatclf.estimators.fitting import TrainingSet, lightgbm_text
+from beatclf.estimators.fitting import TrainingSet
 from beatclf.estimators.table import ESTIMATORS
 from beatclf.estimators.trees import BoostedTrees
 
@@ -98,15 +98,8 @@ def fit(
         raise
 
 
-def dump(classifier: Any) -> bytes:
-    """Return what `fit` gave, or LightGBM's own classifier, as bytes that cannot run code."""
-    if isinstance(classifier, Fitted):
-        return classifier.content
-    return lightgbm_text(classifier, classifier.classes_)
-
-
 def load(content: bytes) -> Predictor:
-    """Return the classifier that `dump` stored. Raises ValueError if it is damaged."""
+    """Return the classifier of a `Fitted.content`. Raises ValueError if it is damaged."""
     # Safetensors begin with a length in eight bytes, and text holds no zero byte.
     if b"\0" in content[:8]:
         return portable.Portable(content)

@@ -57,13 +57,9 @@ def fit_lightgbm(classifier: Any, data: TrainingSet) -> bytes:
     rows, targets, weights = data.balanced()
     with stage("trees", total=int(classifier.n_estimators)) as advance:
         classifier.fit(rows, targets, sample_weight=weights, callbacks=[lambda _: advance()])
-    return lightgbm_text(classifier, data.classes)
-
-
-def lightgbm_text(classifier: Any, classes: IntArray) -> bytes:
     # The settings that follow the trees name the thread count, which is no part of the model.
     trees = classifier.booster_.model_to_string().split("\nfeature_importances:")[0]
-    return f"{' '.join(map(str, classes))}\n{trees}".encode()
+    return f"{' '.join(map(str, data.classes))}\n{trees}".encode()
 
 
 def fit_forest(forest: Any, data: TrainingSet) -> bytes:

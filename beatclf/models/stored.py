@@ -13,11 +13,11 @@ def save_predictors(
     path: Path,
     kind: str,
     manifest: dict[str, Any],
-    fitted: Mapping[str, tuple[Any, Sequence[str]]],
+    fitted: Mapping[str, tuple[estimators.Fitted, Sequence[str]]],
 ) -> None:
     """Save each fitted estimator under its name, with the names of its features."""
     features = {name: list(columns) for name, (_, columns) in fitted.items()}
-    parts = {name: estimators.dump(estimator) for name, (estimator, _) in fitted.items()}
+    parts = {name: estimator.content for name, (estimator, _) in fitted.items()}
     ModelFile(kind, manifest | {"features": features}, parts).save(path)
 
 

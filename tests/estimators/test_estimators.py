@@ -18,7 +18,7 @@ from tests.models.toy import NAMES, fit_toy, needs, toy
 def test_every_estimator_keeps_the_contract(name, numbers):
     fitted = fit_toy(name, numbers)
     rows, classes = toy(numbers, seed=1)
-    loaded = estimators.load(estimators.dump(fitted))
+    loaded = estimators.load(fitted.content)
     shares = estimators.probabilities(loaded, rows, 5)
     assert np.mean(shares.argmax(axis=1) == classes) > 0.9
     np.testing.assert_allclose(shares.sum(axis=1), 1, atol=1e-4)

@@ -12,9 +12,10 @@ from tests.models.toy import toy
 def test_the_kernel_and_the_plain_arrays_predict_as_lightgbm_does(numbers):
     (rows, classes), (new, _) = (toy(numbers, seed=seed, noise=2.0) for seed in (0, 1))
     new[::5, 0] = np.nan  # a feature that was never missing in training
-    library = estimators.build("lightgbm", seed=0, options={"min_child_samples": 5})
+    options = {"min_child_samples": 5}
+    library = estimators.build("lightgbm", seed=0, options=options)
     expected = library.fit(rows, classes).booster_.predict(new).reshape(len(new), -1)
-    trees = estimators.load(estimators.dump(library))
+    trees = estimators.load(estimators.fit("lightgbm", rows, classes, options=options).content)
     for shares in (trees.predict_proba(new), Forest(trees.nodes(), 18, len(numbers))(new)):
         np.testing.assert_allclose(shares[:, -expected.shape[1] :], expected, atol=1e-5)
 
