@@ -12,8 +12,8 @@ from beatclf.plots.style import class_style, in_order, kind_style
 from beatclf.plots.traces import Marks
 from beatclf.plots.words import DAY, MINUTE, length
 
-_LEFT, _RIGHT, _TOP = 46.0, svg.PAGE_MM - 2, 4.0
-_WIDTH = _RIGHT - _LEFT
+LEFT, RIGHT, TOP = 46.0, svg.PAGE_MM - 2, 4.0
+_WIDTH = RIGHT - LEFT
 _LANE_MM = 4.2
 _COLUMNS = 360
 _MOST_DOTS = 3000
@@ -36,7 +36,7 @@ def trend(
     duration = max(clock.recording.duration, 1e-3)
     height = 26.0 if clock.is_strip else 40.0
     rate, legend = _rate(marks, duration, height, extremes)
-    lanes, y = [], _TOP + height + 2
+    lanes, y = [], TOP + height + 2
     for label in ("V", "S"):
         times = marks.time_s[marks.label == label]
         if len(times) and len(marks.time_s) > _MOST_DOTS:
@@ -45,13 +45,13 @@ def trend(
     for kind in in_order(set(marks.kind.tolist())):
         lanes += _episodes(marks, kind, clock, [link for link in links if link.kind == kind], y)
         y += _LANE_MM
-    parts = [*_time_axis(clock, duration, y), *rate, *lanes]
+    parts = [*time_axis(clock, duration, y), *rate, *lanes]
     bottom = y + (7.5 if clock.day(0) else 4.5)
     return svg.picture(svg.PAGE_MM, bottom, parts, label="Heart rate and episodes"), legend
 
 
-def _across(seconds: FloatArray, duration: float) -> FloatArray:
-    return _LEFT + seconds / duration * _WIDTH
+def across(seconds: FloatArray, duration: float) -> FloatArray:
+    return LEFT + seconds / duration * _WIDTH
 
 
 def _column(seconds: FloatArray, duration: float, columns: int = _COLUMNS) -> np.ndarray:
@@ -74,26 +74,26 @@ def _rate(
     ceiling = min(np.ceil(np.nanmax(rates) / step + 0.25) * step, _MOST_BPM)
 
     def up(bpm: FloatArray) -> FloatArray:
-        return _TOP + height * (ceiling - np.minimum(bpm, ceiling)) / (ceiling - floor)
+        return TOP + height * (ceiling - np.minimum(bpm, ceiling)) / (ceiling - floor)
 
-    parts = [svg.text(0, _TOP + 1, "Heart rate, bpm", "name")]
+    parts = [svg.text(0, TOP + 1, "Heart rate, bpm", "name")]
     ticks = np.arange(floor, ceiling + 1, step)
     for tick, level in zip(ticks, up(ticks), strict=True):
-        parts.append(svg.line(_LEFT, level, _RIGHT, level, "rule"))
-        parts.append(svg.text(_LEFT - 1.5, level + 0.9, f"{tick:.0f}", "tick end"))
+        parts.append(svg.line(LEFT, level, RIGHT, level, "rule"))
+        parts.append(svg.text(LEFT - 1.5, level + 0.9, f"{tick:.0f}", "tick end"))
     if each_beat:
         labels, width = marks.label[timed], 1.3 if len(times) < 400 else 0.6
         for label in sorted(set(labels.tolist()), key=lambda label: (label != "N", label)):
-            x, y = _across(times[labels == label], duration), up(low[labels == label])
+            x, y = across(times[labels == label], duration), up(low[labels == label])
             parts.append(svg.dots(x, y, colour=class_style(label).colour, width=width))
         legend = "One dot to a beat, in the colour of its class"
     else:
-        x = _LEFT + (np.arange(_COLUMNS) + 0.5) * _WIDTH / _COLUMNS
+        x = LEFT + (np.arange(_COLUMNS) + 0.5) * _WIDTH / _COLUMNS
         parts.append(svg.bars(x, up(high), up(low), colour="#c9d6e6", width=_WIDTH / _COLUMNS))
         parts.append(svg.curve(x, up(mean), colour="#17365d", width=0.3))
         legend = f"Mean and range in each {length(duration / _COLUMNS)}"
     for target, (time_s, bpm) in extremes.items():
-        left, top = _across(np.array(time_s), duration).item(), up(np.array(bpm)).item()
+        left, top = across(np.array(time_s), duration).item(), up(np.array(bpm)).item()
         ring = svg.tag("circle", cx=left, cy=top, r=1.1, class_="extreme")
         parts.append(svg.tag("a", svg.tooltip(f"{bpm:.0f} bpm") + ring, href=f"#{target}"))
     return parts, legend + " · Rings: lowest and highest" * bool(extremes)
@@ -116,13 +116,13 @@ def _per_column(
 def _ectopy(times: FloatArray, label: str, duration: float, y: float) -> list[str]:
     columns, tall = _COLUMNS // 2, 1.6 * _LANE_MM - 1
     counts = np.bincount(_column(times, duration, columns), minlength=columns)
-    x = _LEFT + (np.flatnonzero(counts) + 0.5) * _WIDTH / columns
+    x = LEFT + (np.flatnonzero(counts) + 0.5) * _WIDTH / columns
     heights = np.maximum(counts[counts > 0] / counts.max() * tall, 0.25)
     floor, colour = np.full(len(x), y + tall), class_style(label).colour
     return [
         svg.text(0, y + 2.6, f"{label} beats", "name", colour),
         svg.text(0, y + 5.4, f"up to {counts.max():,} in {length(duration / columns)}", "tick"),
-        svg.line(_LEFT, y + tall, _RIGHT, y + tall, "rule"),
+        svg.line(LEFT, y + tall, RIGHT, y + tall, "rule"),
         svg.bars(x, floor - heights, floor, colour=colour, width=0.8 * _WIDTH / columns),
     ]
 
@@ -134,18 +134,18 @@ def _episodes(marks: Marks, kind: str, clock: Clock, links: list[Link], y: float
     # Thousands of episodes would be thousands of shapes, so those that touch on paper merge.
     depth = np.bincount(_column(marks.start_s[chosen], duration, columns), minlength=columns + 1)
     depth -= np.bincount(_column(marks.end_s[chosen], duration, columns) + 1, minlength=columns + 1)
-    edges = _LEFT + runs(depth.cumsum() > 0) * _WIDTH / columns
+    edges = LEFT + runs(depth.cumsum() > 0) * _WIDTH / columns
     shapes = "".join(
         f"M{left:.2f} {y:.2f}H{right:.2f}v{tall:g}H{left:.2f}" for left, right in edges
     )
     merged = svg.tag("path", d=shapes, fill=colour, class_="others")
     parts = [
         svg.text(0, y + 2.4, name, "name", colour),
-        svg.box(_LEFT, y, _WIDTH, tall, "#17365d", 0.045),
+        svg.box(LEFT, y, _WIDTH, tall, "#17365d", 0.045),
         svg.tag("a", svg.tooltip(name) + merged, href=f"#kind-{kind}"),
     ]
     for link in links:
-        left, right = _across(np.array([link.start_s, link.end_s]), duration)
+        left, right = across(np.array([link.start_s, link.end_s]), duration)
         words = f"{name}, {clock.at(link.start_s)}, {length(link.end_s - link.start_s)}"
         mark = svg.box(left, y, max(right - left, 0.45), tall, colour)
         parts.append(
@@ -154,13 +154,13 @@ def _episodes(marks: Marks, kind: str, clock: Clock, links: list[Link], y: float
     return parts
 
 
-def _time_axis(clock: Clock, duration: float, bottom: float) -> list[str]:
+def time_axis(clock: Clock, duration: float, bottom: float) -> list[str]:
     ticks = clock.ticks(0, duration, 15)
     step = float(ticks[1] - ticks[0]) if len(ticks) > 1 else 0
     parts, last_day = [], ""
-    for tick, x in zip(ticks, _across(ticks, duration), strict=True):
-        style = "tick middle" if x < _RIGHT - 4 else "tick end"
-        parts.append(svg.line(x, _TOP, x, bottom, "rule"))
+    for tick, x in zip(ticks, across(ticks, duration), strict=True):
+        style = "tick middle" if x < RIGHT - 4 else "tick end"
+        parts.append(svg.line(x, TOP, x, bottom, "rule"))
         rows = [] if step >= DAY else [clock.time(tick, exact=step < MINUTE)]
         if clock.day(tick) != last_day:
             rows.append(last_day := clock.day(tick))

@@ -23,6 +23,7 @@ from beatclf.plots.words import lead_words, length
 from beatclf.recording import Recording
 from beatclf.report.days import by_day
 from beatclf.report.examples import SUSPECT, Example, choose_examples, every_episode
+from beatclf.report.waves import wave_trend
 from beatclf.rhythm.findings import FINDINGS
 from beatclf.signal.leads import standard_name
 
@@ -80,6 +81,7 @@ def render(result: Analysis, *, notes: Sequence[str] = ()) -> str:
         clock=clock,
         notes=notes,
         review=_review(result.summary.get("review")),
+        wave_trend=wave_trend(result),
         suspects=[e for e in examples if e.kind == SUSPECT],
         headline=_headline(result),
         days=by_day(hours, clock) if len(hours) > _MOST_HOURS else None,

@@ -7,6 +7,8 @@ import pytest
 import beatclf
 from beatclf import BeatclfError, BeatclfWarning, Recording
 from beatclf.datasets.simulate import simulate
+from beatclf.report.page import render
+from beatclf.report.waves import wave_trend
 
 STEADY = [790, 810] * 375
 
@@ -194,3 +196,11 @@ def test_the_command_keeps_a_table_of_the_users(cli, tmp_path):
     assert (tmp_path / "hrv.csv").read_text() == "mine"
     done = cli("hrv", tmp_path / "rr.txt", "-o", tmp_path / "out", "--window", 1)
     assert (done.status, "--window must be" in done.err) == (2, True)
+
+
+def test_a_long_records_report_has_trends_of_qt_and_st(result, monkeypatch):
+    assert wave_trend(result) is None
+    monkeypatch.setattr("beatclf.report.waves.MIN_WINDOW_S", 60)
+    page = render(result)
+    assert "QT interval and ST level <small>A median beat from each 1 min" in page
+    assert ">V5</text>" in page.partition('id="wave-trends"')[2]
