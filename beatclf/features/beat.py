@@ -14,7 +14,7 @@ from beatclf.features.columns import Columns
 from beatclf.features.gmm import gmm_features
 from beatclf.features.hos import hos_features
 from beatclf.features.pacing import spike_features
-from beatclf.features.published import hrv_features, two_rr_features
+from beatclf.features.published import hrv_features, relative_rr_features, two_rr_features
 from beatclf.features.rr import rr_features
 from beatclf.features.run import run_features
 from beatclf.features.shape import family_features, shape_features
@@ -35,6 +35,7 @@ FAMILIES: dict[str, Callable[[LeadView], Columns]] = {
     "ventricular": ventricular_features,
     "spike": spike_features,
     "two-rr": two_rr_features,
+    "two-rr-relative": relative_rr_features,
     "hrv": hrv_features,
     "window": window_features,
     "images": image_features,

@@ -1,4 +1,4 @@
-"""The few timing features of the published beat classifiers, none of them relative to the rate."""
+"""The few timing features of the published beat classifiers."""
 
 import numpy as np
 
@@ -14,6 +14,14 @@ _HALF = 10
 def two_rr_features(view: LeadView) -> Columns:
     """Return the seconds since the previous beat and until the next (Afkhami et al. 2016)."""
     return {"rr_before_s": view.rr, "rr_after_s": view.next_rr}
+
+
+def relative_rr_features(view: LeadView) -> Columns:
+    """Return the same two intervals as fractions of the usual interval around the beat."""
+    return {
+        "rr_before_relative": view.rr / view.local_rr,
+        "rr_after_relative": view.next_rr / view.local_rr,
+    }
 
 
 def hrv_features(view: LeadView) -> Columns:

@@ -77,7 +77,7 @@ def _cell(result: dict[str, Any], column: str | int) -> str:
 
 def _two_digits(value: float) -> str:
     rounded = float(f"{value:.2g}")
-    return f"{rounded:,g}" if rounded >= 0.1 else "<0.1"
+    return f"{rounded:,g}" if rounded >= 0.1 or not value else "<0.1"
 
 
 def trials(run: str) -> list[dict[str, Any]]:
