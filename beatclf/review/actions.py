@@ -23,7 +23,7 @@ def edits_of(asked: Sequence[Mapping[str, Any]], beats: pd.DataFrame) -> list[Ed
         if action != "delete":
             check_choice("value", value, ACTIONS[action])
         if "beats" in request:
-            spans = spans_of(beats, rows_of(request["beats"], beats))
+            spans = _spans_of(beats, _rows_of(request["beats"], beats))
         else:
             spans = np.array(request["spans"], float).reshape(-1, 2)
         start, end = spans.T
@@ -37,7 +37,7 @@ def edits_of(asked: Sequence[Mapping[str, Any]], beats: pd.DataFrame) -> list[Ed
     return edits
 
 
-def rows_of(asked: Sequence[int], beats: pd.DataFrame) -> IntArray:
+def _rows_of(asked: Sequence[int], beats: pd.DataFrame) -> IntArray:
     """Return the distinct rows in order."""
     rows, chosen = np.array(asked, np.int64), np.zeros(len(beats), bool)
     if np.any((rows < 0) | (rows >= len(beats))):
@@ -46,7 +46,7 @@ def rows_of(asked: Sequence[int], beats: pd.DataFrame) -> IntArray:
     return np.flatnonzero(chosen)
 
 
-def spans_of(beats: pd.DataFrame, rows: IntArray) -> FloatArray:
+def _spans_of(beats: pd.DataFrame, rows: IntArray) -> FloatArray:
     """Return a moment for each lone beat, and a span for each run of neighbours.
 
     A span reaches a little past its beats, since another detector may place them differently.

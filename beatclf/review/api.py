@@ -9,7 +9,7 @@ from beatclf.errors import BeatclfError
 from beatclf.io.writers.claims import folder_lock
 from beatclf.plots.words import length
 from beatclf.review import signals, views
-from beatclf.review.actions import edits_of, rows_of
+from beatclf.review.actions import edits_of
 from beatclf.review.library import Library, edits_file
 from beatclf.review.session import Session
 from beatclf.rhythm.edits.apply import is_about_edits
@@ -95,8 +95,7 @@ def _similar(library: Library, number: int, asked: Asked) -> Answer:
         session = library.session(number)
         if asked["revision"] != session.revision:
             return {}, {}
-        corrected = rows_of(asked["beats"], session.result.beats)
-        rows = session.similar_to(corrected, list(map(str, asked["labels"])))
+        rows = session.similar_to(np.array(asked["times"], float), list(map(str, asked["labels"])))
     return {}, {"beats": rows.astype(np.int32)}
 
 

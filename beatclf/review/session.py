@@ -86,19 +86,16 @@ class Session:
             self._earlier.append(self._draft)
             self._move_to(self._draft.after(self._in_part(self.journal.steps[-1].edits)))
 
-    def similar_to(self, corrected: IntArray, labels: Sequence[str]) -> IntArray:
-        """Return the unchecked beats with one of `labels` that resemble the corrected ones."""
-        beats, machine = self.result.beats, self._machine.beats["sample"].to_numpy()
-        samples = beats["sample"].to_numpy()
+    def similar_to(self, times: FloatArray, labels: Sequence[str]) -> IntArray:
+        """Return the unchecked beats with one of `labels` that resemble those at `times`."""
+        beats, machine = self.result.beats, self._machine.beats["time_s"].to_numpy(float)
+        now = beats["time_s"].to_numpy(float)
         # An edit changes a beat's odds and its neighbours' timing, so the machine's traits count.
-        rows = np.searchsorted(machine, samples)
-        known = np.append(machine, -1)[rows] == samples
         candidates = np.zeros(len(machine), bool)
-        candidates[rows[known]] = (np.isin(labels_of(beats), labels) & ~self.reviewed.checked)[
-            known
-        ]
-        similar = similar_beats(self._traits, rows[corrected[known[corrected]]], candidates)
-        return np.searchsorted(samples, machine[similar])
+        is_open = np.isin(labels_of(beats), labels) & ~self.reviewed.checked
+        candidates[_rows_at(machine, now[is_open])] = True
+        similar = similar_beats(self._traits, _rows_at(machine, times), candidates)
+        return _rows_at(now, machine[similar])
 
     @cached_property
     def _traits(self) -> FloatArray:
@@ -133,3 +130,9 @@ class Session:
             if not np.array_equal(timing.view(np.int64), self._timing.view(np.int64)):
                 self._timing, self._layout = timing, secrets.token_hex(8)
         return self._derived
+
+
+def _rows_at(time: FloatArray, wanted: FloatArray) -> IntArray:
+    """Return the rows of those `wanted` times that are among the sorted `time`."""
+    rows = np.searchsorted(time, wanted)
+    return rows[np.append(time, np.nan)[rows] == wanted]

@@ -74,12 +74,15 @@ def state(session: Session, known_layout: str | None) -> tuple[dict[str, Any], A
     """Return the record as the edits leave it. Beat times are left out if the page has them."""
     result, journal, beats = session.result, session.journal, session.result.beats
     label = beats["label"].astype("category").cat.set_categories(AAMI).cat.codes.to_numpy()
+    detail, details = pd.factorize(result.episodes["detail"])
     facts = {
         "revision": session.revision,
         "layout": session.layout,
         "label": result.label,
         "findings": [finding(row.code) | {"evidence": row.evidence} for row in result.findings],
         "counts": np.bincount(label, minlength=len(AAMI)),
+        "needsReview": getattr(result, "needs_review", []),
+        "details": details.tolist(),
         "reviewed": journal.exists,
         "steps": len(journal.steps),
         "undo": in_words(journal.steps[-1].edits) if journal.steps else None,
@@ -88,6 +91,7 @@ def state(session: Session, known_layout: str | None) -> tuple[dict[str, Any], A
     arrays = {
         "labels": np.asarray(label, np.uint8),
         "checked": session.reviewed.checked.astype(np.uint8),
+        "episodeDetail": detail.astype(np.int16),
         **_episodes(session),
     }
     if known_layout != session.layout:

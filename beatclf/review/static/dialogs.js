@@ -21,8 +21,11 @@ export const keyText = (key) =>
     .map((part) => KEY_NAMES[part] ?? (part.length > 1 ? part : part.toUpperCase()))
     .join(" ");
 
+export let dialogsOpened = 0;
+
 /** Show a dialog, and resolve to what `close` is given, or to null on Escape. */
 function modal(name, build) {
+  dialogsOpened += 1;
   return new Promise((resolve) => {
     const dialog = h(`dialog.${name}`);
     const close = (value = null) => {

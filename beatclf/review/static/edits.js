@@ -3,6 +3,7 @@
 import { app, inTurn, toast } from "./app.js";
 import { choose } from "./dialogs.js";
 import { h, range } from "./dom.js";
+import { sample } from "./draw/beats.js";
 import { drawCounts } from "./frame.js";
 import { ask, beatAfter, classOf, episodesBetween, record, refresh } from "./record.js";
 import { count, number } from "./words.js";
@@ -32,15 +33,21 @@ export async function retrace(direction) {
   toast(`${direction === "undo" ? "Undone" : "Redone"}: ${step}.`);
 }
 
-export async function label(beats, value) {
+function label(beats, value) {
   const corrected = beats.filter((beat) => classOf(beat).label !== value);
-  const was = [...new Set(corrected.map((beat) => classOf(beat).label))];
   const message = `${count(beats.length, "beat")} labelled ${value}.`;
-  await edit([{ action: "label", value, beats }], message);
-  if (corrected.length) offerSimilar(corrected, was, message);
+  return correct({ action: "label", value, beats }, corrected, message);
 }
 
-export function accept(beats) {
+/** Make an edit, then offer the beats that resemble those which it `corrected`. */
+async function correct(change, corrected, message) {
+  const times = sample(corrected, 100).map((beat) => record.time[beat]);
+  const labels = [...new Set(corrected.map((beat) => classOf(beat).label))];
+  await edit([change], message);
+  if (times.length) offerSimilar(times, labels, message);
+}
+
+function accept(beats) {
   const edits = record.classes.map(({ label: value }, code) => ({
     action: "label",
     value,
@@ -49,8 +56,8 @@ export function accept(beats) {
   return edit(edits, `${count(beats.length, "beat")} accepted.`);
 }
 
-export const remove = (beats) =>
-  edit([{ action: "delete", beats }], `${count(beats.length, "beat")} deleted.`);
+const remove = (beats) =>
+  correct({ action: "delete", beats }, beats, `${count(beats.length, "beat")} deleted.`);
 
 /** The keys that act on the beats that `chosen()` gives. `around` may wrap each such edit. */
 export function beatKeys(chosen, { around = (act) => act(), labelsOnly = false } = {}) {
@@ -97,13 +104,13 @@ function aroundNoise(start, end) {
 }
 
 /** Look for beats like the corrected ones, without making the next key wait. */
-function offerSimilar(beats, labels, message) {
+function offerSimilar(times, labels, message) {
   const { revision } = record;
   const look = async () => {
-    const found = await ask("similar", { revision, beats, labels });
+    const found = await ask("similar", { revision, times, labels });
     if (record.revision !== revision || !found.beats?.length) return;
     app.similar = { beats: [...found.beats], layout: record.layout };
-    const offer = `${number(found.beats.length)} more like ${beats.length > 1 ? "them" : "it"}`;
+    const offer = `${number(found.beats.length)} more like ${times.length > 1 ? "them" : "it"}`;
     const button = h("button", { onclick: inTurn(showSimilar) }, h("kbd", {}, "L"), offer);
     toast([message, button], { seconds: 10 });
   };

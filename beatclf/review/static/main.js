@@ -1,7 +1,7 @@
 // The start of the page, the keys that work on every screen, and handing keys to the screens.
 
 import { app, run, show, showInStrip, toast } from "./app.js";
-import { askLine, choose, showHelp } from "./dialogs.js";
+import { askLine, choose, dialogsOpened, showHelp } from "./dialogs.js";
 import { retrace, send, showSimilar } from "./edits.js";
 import { drawFrame, showClass, TABS } from "./frame.js";
 import { record, refresh } from "./record.js";
@@ -82,8 +82,14 @@ function nameOf(event) {
 const commandFor = (key) =>
   [...(app.screen?.keys ?? []), ...sharedKeys()].find(({ keys }) => keys.includes(key));
 
-// The command is looked up in its turn, since an earlier key may change the screen.
-const press = (key) => run(() => commandFor(key)?.run(key));
+/**
+ * The command is looked up in its turn, since an earlier key may change the screen. If that key
+ * opened a dialog, this one was meant for the dialog, and must not label a beat.
+ */
+function press(key) {
+  const before = dialogsOpened;
+  run(() => dialogsOpened === before && commandFor(key)?.run(key));
+}
 
 addEventListener("keydown", (event) => {
   const key = nameOf(event);

@@ -3,6 +3,7 @@
 import { call } from "./api.js";
 
 export const [OPEN, ACCEPTED, REJECTED] = [0, 1, 2];
+export const SUSPECT = -1;
 const MOST_KEPT = { strips: 60, windows: 4000 };
 
 /** Beats are the rows of `time`, `rr`, `labels`, `checked`, `group` and `confidence`. */
@@ -63,8 +64,9 @@ export const classOf = (beat) => record.classes[record.labels[beat]];
 /** Episodes and rejected stretches: the gravest kind first, and the longest of each kind. */
 export const episodes = memo(
   () => record.revision,
-  () =>
-    Array.from(record.episodeKind, (rank, row) => ({
+  () => {
+    const tenths = ({ start, end }) => Math.floor(10 * (end - start) + 0.023);
+    const all = Array.from(record.episodeKind, (rank, row) => ({
       rank,
       kind: record.kinds[rank],
       start: record.episodeStart[row],
@@ -72,12 +74,26 @@ export const episodes = memo(
       status: record.episodeStatus[row],
       rate: record.episodeRate[row],
       confidence: record.episodeConfidence[row],
-    })).sort((a, b) => a.rank - b.rank || tenths(b) - tenths(a) || a.start - b.start),
+      detail: record.details[record.episodeDetail[row]],
+    }));
+    all.sort((a, b) => a.rank - b.rank || tenths(b) - tenths(a) || a.start - b.start);
+    return [...suspects(), ...all];
+  },
 );
-const tenths = (episode) => Math.floor(10 * (episode.end - episode.start) + 0.023);
+
+/** Unreadable time that may hide a grave rhythm. It is accepted and rejected as unreadable. */
+function suspects() {
+  const unreadable = record.kinds.find(({ kind }) => kind === "unreadable");
+  const kind = { ...unreadable, title: "Unreadable: needs a look", colour: record.kinds[0].colour };
+  return record.needsReview.map(({ start_s: start, end_s: end, reason: detail }) => {
+    return { rank: SUSPECT, kind, start, end, detail, status: OPEN };
+  });
+}
+
+export const stands = ({ rank, status }) => rank !== SUSPECT && status !== REJECTED;
 
 export const episodesBetween = (start, end) =>
-  episodes().filter((each) => each.end > start && each.start < end && each.status !== REJECTED);
+  episodes().filter((each) => each.end > start && each.start < end && stands(each));
 
 /** The signal of some leads: `traces`, whose samples come at `rate` from `start` on. */
 export async function strip(start, end, leads, points) {

@@ -20,7 +20,7 @@ export function sample(beats, most) {
 const part = ({ traces, start, rate }, lead, from, to) =>
   traces[lead].subarray(Math.max((from - start) * rate, 0), (to - start) * rate);
 
-function median(values) {
+export function median(values) {
   const known = values.filter(Number.isFinite).sort((a, b) => a - b);
   return known[known.length >> 1] ?? NaN;
 }

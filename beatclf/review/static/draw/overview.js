@@ -1,7 +1,7 @@
 // Every beat of the record as a dot: the tachogram and the Poincaré plot.
 
 import { clamp, surface } from "../dom.js";
-import { beatsWhere, episodes, memo, record, REJECTED } from "../record.js";
+import { beatsWhere, episodes, memo, record, stands } from "../record.js";
 import { ticks } from "../words.js";
 import { ACCENT, box, INK, text } from "./trace.js";
 
@@ -81,8 +81,7 @@ const poincareDots = memo(pictureKey, (width, height) => {
 const episodeRibbon = memo(pictureKey, (width, height) => {
   const canvas = new OffscreenCanvas(Math.max(width, 1), height);
   const pen = canvas.getContext("2d");
-  for (const { kind, start, end, status } of [...episodes()].reverse()) {
-    if (status === REJECTED) continue;
+  for (const { kind, start, end } of episodes().filter(stands).reverse()) {
     const [left, length] = [start, end - start].map((time) => (time / record.duration) * width);
     box(pen, kind.colour, kind.isRate ? 0.35 : 1, Math.floor(left), 0, Math.max(length, 1), height);
   }
@@ -171,7 +170,7 @@ export function regionBetween(canvas, ...points) {
 /** A small region around a beat's own dot. */
 export function regionAround(beat) {
   const [across, up] = [beat, beat + 1].map((at) =>
-    clamp(share(record.rr[at] || 0.8, longestRr()), 0.05, 0.95),
+    clamp(share(record.rr[at] || record.rr[beat + 1] || 0.8, longestRr()), 0.05, 0.95),
   );
   return { left: across - 0.05, right: across + 0.05, low: up - 0.05, high: up + 0.05 };
 }

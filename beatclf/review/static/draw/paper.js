@@ -44,6 +44,16 @@ export async function drawPaper(canvas, { start, seconds, leads, zoom = 1, under
     const zero = top + (i + 0.5) * lane + offset;
     Object.assign(pen, { strokeStyle: INK, lineWidth: seconds > 20 ? 0.9 : 1.25 });
     trace(pen, signal, i, { from: start, to: end, x, zero, gain: gains[i] });
+    pen.font = font(11, 700);
+    box(
+      pen,
+      "#fffcfb",
+      0.85,
+      2,
+      top + i * lane + 3,
+      pen.measureText(record.leads[lead]).width + 8,
+      14,
+    );
     text(pen, record.leads[lead], 6, top + i * lane + 14, { colour: INK, weight: 700 });
   });
   pen.restore();
@@ -64,7 +74,7 @@ function scaleFor(leads, lane, mm, zoom) {
     const gains = sizes.map((size) => (zoom * Math.min(0.55 * lane, 160)) / size);
     return { gains, scale: "Large square: 200 ms · no unit" };
   }
-  const fits = (0.9 * Math.min(lane, 220)) / (Math.max(...sizes) * 10 * mm);
+  const fits = (0.9 * clamp(lane, 55, 220)) / (Math.max(...sizes) * 10 * mm);
   const perMv = 10 * zoom * 2 ** Math.floor(Math.log2(fits));
   const square = Number((5 / perMv).toPrecision(3));
   return { gains: leads.map(() => perMv * mm), scale: `Large square: 200 ms · ${square} mV` };
@@ -115,7 +125,7 @@ function beatLabels({ pen, x, start, end }) {
     const weight = label === "N" ? 500 : 800;
     text(pen, label, at, 16, { colour, size: room < 14 ? 9 : 13, weight, align: "center" });
     if (record.checked[beat]) box(pen, colour, 1, at - 5, 19, 10, 2);
-    if (room > 36) {
+    if (room > 40) {
       const ms = String(Math.round(1000 * record.rr[beat]));
       text(pen, ms, at - room / 2, 15, { colour: SOFT, size: 10, align: "center" });
     }

@@ -6,7 +6,7 @@ import { clamp, fill, h, onWheel } from "../dom.js";
 import { centred, drawPaper } from "../draw/paper.js";
 import { ACCENT, box } from "../draw/trace.js";
 import { beatKeys, beatsIn, chooseKind, edit, marking } from "../edits.js";
-import { ACCEPTED, beatAfter, episodes, OPEN, record, REJECTED } from "../record.js";
+import { ACCEPTED, beatAfter, episodes, OPEN, record, REJECTED, SUSPECT } from "../record.js";
 import { count, lasting, moment, number } from "../words.js";
 
 const STRIP_S = 12;
@@ -51,7 +51,7 @@ function locate(wanted) {
 
 function decide(action, chosen) {
   if (!chosen.length) return toast("None of this kind is left to check.");
-  const { kind, title } = chosen[0].kind;
+  const { kind, title } = record.kinds.find((each) => each.kind === chosen[0].kind.kind);
   const spans = chosen.map(({ start, end }) => [start, end]);
   const done = action === "mark" ? "Accepted" : "Rejected";
   const what = chosen.length > 1 ? `${title}, ${count(chosen.length, "episode")}` : title;
@@ -68,8 +68,8 @@ async function decideRest(key) {
 }
 
 async function changeKind({ kind: old, start, end }) {
-  const others = record.kinds.filter((kind) => kind !== old);
-  const kind = await chooseKind(`Change “${old.title}” to`, others);
+  const others = record.kinds.filter((kind) => kind.kind !== old.kind);
+  const kind = await chooseKind("Change this event to", others);
   if (!kind) return;
   // The beats on either side of a pause are not part of it.
   const inset = old.hasBeats || kind.kind !== "unreadable" ? 0 : Math.min(0.1, (end - start) / 4);
@@ -102,7 +102,7 @@ function drawKinds() {
 }
 
 function row(episode, at, canvas) {
-  const { kind, start, end, status, rate, confidence } = episode;
+  const { kind, start, end, status, rate, confidence, detail } = episode;
   const beats = kind.hasBeats ? beatAfter(end) - beatAfter(start) : 0;
   return h(
     "article.panel",
@@ -116,6 +116,7 @@ function row(episode, at, canvas) {
       "div.facts",
       {},
       h("h3", {}, kind.title),
+      detail && h("p", {}, detail),
       h("p", {}, moment(start)),
       h(
         "p.soft",
@@ -199,7 +200,7 @@ export const events = {
     Object.assign(view, { at: 0, first: 0, offset: 0, chosen: null });
   },
   showKind(name) {
-    view.chosen = episodes().find(({ kind }) => kind.kind === name);
+    view.chosen = episodes().find(({ kind, rank }) => kind.kind === name && rank !== SUSPECT);
     show("events");
   },
   enter() {
@@ -226,7 +227,7 @@ export const events = {
       const time = focusOf(episode) + (episode === current() ? view.offset : 0);
       const start = centred(time, STRIP_S);
       const under = ({ pen, x, bottom }) =>
-        box(pen, ACCENT, 0.1, x(episode.start), 0, x(episode.end) - x(episode.start), bottom);
+        box(pen, ACCENT, 0.07, x(episode.start), 0, x(episode.end) - x(episode.start), bottom);
       return drawPaper(canvases[i], { start, seconds: STRIP_S, leads: record.mainLeads, under });
     };
     await Promise.all(shown.map(draw));

@@ -1,7 +1,7 @@
 // The groups of a record, and the column of cards that stands for them.
 
 import { clamp, fill, h } from "../dom.js";
-import { drawOverlay, sample } from "../draw/beats.js";
+import { drawOverlay, median, sample } from "../draw/beats.js";
 import { memo, record, windows } from "../record.js";
 import { count, number } from "../words.js";
 
@@ -42,18 +42,16 @@ export function tally(group) {
 
 export const isDone = (group) => tally(group).checked === group.beats.length;
 
-/** How early a group's beats come, against the mean of the eight intervals around each. */
+/** A group's usual rate, and how early its beats come against the eight intervals around each. */
 export function timing(group) {
   const { time, rr } = record;
-  const ratios = sample(group.beats, 101)
-    .map((beat) => (8 * rr[beat]) / (time[beat + 4] - time[beat - 4]))
-    .filter(Number.isFinite)
-    .sort((a, b) => a - b);
-  const percent = Math.round(100 * (ratios[ratios.length >> 1] - 1));
+  const beats = sample(group.beats, 101);
+  const around = (beat) => (time[beat + 4] - time[beat - 4]) / 8;
+  const percent = Math.round(100 * median(beats.map((beat) => rr[beat] / around(beat) - 1)));
   if (Number.isNaN(percent)) return "";
-  return Math.abs(percent) < 4
-    ? "on time"
-    : `${Math.abs(percent)}% ${percent < 0 ? "early" : "late"}`;
+  const lateness = `${Math.abs(percent)}% ${percent < 0 ? "early" : "late"}`;
+  const rate = Math.round(60 / median(beats.map(around)));
+  return `${Math.abs(percent) < 4 ? "on time" : lateness} · ${rate} bpm`;
 }
 
 export const classTags = (group) =>

@@ -11,11 +11,11 @@ import { beatsWhere, classOf, memo, nearestBeat, record, windows } from "../reco
 import { count, moment, number } from "../words.js";
 import { cards, classTags, drawList, isDone, list, modelGroups, timing } from "./group-list.js";
 
-const TILE = { width: 215, height: 112 };
+const TILE = { width: 185, caption: 44, lead: 30, gap: 6 };
 const CONTEXT_S = 12;
 
 const [overlay, context] = [h("canvas", { id: "overlay" }), h("canvas", { id: "context" })];
-const [heading, paging, grid] = [h("h2"), h("h2"), h("div.grid")];
+const [heading, paging, pace, grid] = [h("h2"), h("h2"), h("p.legend"), h("div.grid")];
 // `member` is the place of the cursor in the group, or -1 while keys act on the whole group.
 const view = { at: 0, member: -1, page: 0, picked: new Set(), byTime: false, layout: null };
 // Beats chosen elsewhere, such as in the Poincaré plot. They are listed before the groups.
@@ -24,7 +24,13 @@ let selection = null;
 const allGroups = () => (selection ? [selection, ...modelGroups()] : modelGroups());
 const current = () => allGroups()[view.at];
 const columns = () => Math.max(Math.floor(grid.clientWidth / TILE.width), 1);
-const gridRows = () => Math.max(Math.floor(grid.clientHeight / TILE.height), 1);
+const gridRows = () =>
+  Math.max(
+    Math.floor(
+      grid.clientHeight / (TILE.caption + TILE.lead * Math.max(record.mainLeads.length, 1.5)),
+    ),
+    1,
+  );
 const pageSize = () => columns() * gridRows();
 
 /** The current group's beats in the order shown. */
@@ -81,12 +87,12 @@ function togglePicked() {
 
 /** After an edit, go on: to the next beat if one was edited, and else to the next open group. */
 async function thenAdvance(act) {
-  const [group, single] = [current(), view.member >= 0 && !view.picked.size];
+  const group = current();
   const [whole, { layout }] = [view.member < 0 && !view.picked.size, record];
   await act();
   view.picked.clear();
   followLayout();
-  if (single && layout === record.layout) moveTo(view.member + 1);
+  if (view.member >= 0 && layout === record.layout) moveTo(view.member + 1);
   if (!whole) return;
   const from = current()?.id === group.id ? view.at + 1 : view.at;
   const next = allGroups().findIndex((each, at) => at >= from && !isDone(each));
@@ -153,7 +159,10 @@ async function drawGrid() {
   const order = view.byTime ? "in order of time" : (current().order ?? "the least certain first");
   const place = `${number(first + 1)}–${number(first + shown.length)} of ${number(members().length)}`;
   fill(paging, "Members", h("small", {}, `${place} · ${order}`));
-  grid.style.gridTemplate = `repeat(${gridRows()}, minmax(0, 1fr)) / repeat(${columns()}, minmax(0, 1fr))`;
+  // Whole pixels, or every other tile would be blurred.
+  const track = (many, room) =>
+    `repeat(${many}, ${Math.floor((room - TILE.gap) / many) - TILE.gap}px)`;
+  grid.style.gridTemplate = `${track(gridRows(), grid.clientHeight)} / ${track(columns(), grid.clientWidth)}`;
   fill(grid, ...shown.map((beat, i) => tile(beat, first + i)));
   grid.querySelectorAll("canvas").forEach((canvas, i) => drawTile(canvas, shown[i], signals[i]));
 }
@@ -161,7 +170,8 @@ async function drawGrid() {
 async function drawGroup() {
   const group = current();
   const beats = sample(group.beats, 50);
-  fill(heading, group.title, classTags(group), h("small", {}, timing(group)));
+  fill(heading, group.title, classTags(group));
+  fill(pace, timing(group));
   group.windows ??= await windows(beats);
   const usual = await usualBeat();
   drawOverlay(overlay, beats, group.windows, { lanes: record.mainLeads.length, usual });
@@ -218,7 +228,7 @@ const legend = h("p.legend", {}, h("span.median", {}, "median"), h("span.usual",
 const body = h(
   "div.group",
   {},
-  h("section.panel", {}, heading, overlay, legend),
+  h("section.panel", {}, heading, pace, overlay, legend),
   h("section.panel", {}, paging, grid),
   h("section.panel.wide", {}, context),
 );

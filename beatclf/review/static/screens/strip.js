@@ -17,8 +17,24 @@ const REGION_STEP = 0.025;
 const [tachogram, poincare, sheet] = ["tachogram", "poincare", "paper"].map((id) =>
   h("canvas", { id }),
 );
-const view = { start: 0, seconds: 10, zoom: 1, calipers: false, region: null, dragged: null };
-const allLeads = () => record.leads.map((_, lead) => lead);
+const view = {
+  start: 0,
+  seconds: 10,
+  zoom: 1,
+  leadPage: 0,
+  calipers: false,
+  region: null,
+  dragged: null,
+};
+
+/** Every lead, or on later `leadPage`s a few of them with more room. */
+function shownLeads() {
+  const all = record.leads.map((_, lead) => lead);
+  const size = all.length > 3 ? 3 : 1;
+  const page = view.leadPage % (Math.ceil(all.length / size) + 1);
+  return page ? all.slice((page - 1) * size, page * size) : all;
+}
+
 const timeAt = ({ x }) => view.start + (x / sheet.clientWidth) * view.seconds;
 const pixels = (many) => (many / sheet.clientWidth) * view.seconds;
 
@@ -127,6 +143,7 @@ const KEYS = [
     hint: "Poincaré",
     run: () => (view.region = overview.regionAround(nearestBeat(app.time))),
   },
+  { keys: ["o"], help: "Show a few leads at a time, or all", run: () => (view.leadPage += 1) },
   { keys: ["+", "=", "-"], help: "Zoom in or out", run: zoom },
   {
     keys: ["h", "Shift+h"],
@@ -224,6 +241,9 @@ export const strip = {
   get keys() {
     return view.region ? REGION_KEYS : KEYS;
   },
+  reset() {
+    Object.assign(view, { zoom: 1, leadPage: 0 });
+  },
   enter() {
     Object.assign(view, { start: centred(app.time, view.seconds), region: null });
   },
@@ -241,7 +261,7 @@ export const strip = {
     return `Calipers: ${Math.round(1000 * (cursor.span()[1] - cursor.span()[0]))} ms`;
   },
   async draw() {
-    const paper = await drawPaper(sheet, { ...view, leads: allLeads(), under: drawCursor });
+    const paper = await drawPaper(sheet, { ...view, leads: shownLeads(), under: drawCursor });
     if (view.calipers && cursor.span()) drawCalipers(paper);
     overview.drawTachogram(tachogram, ...(cursor.span() ?? [paper.start, paper.end]));
     overview.drawPoincare(poincare, cursor.beatAtCursor(), view.region);
