@@ -25,7 +25,9 @@ def lead_sizes(recording: Recording) -> FloatArray:
     """Return each lead's usual height from trough to peak, so that one scale serves all day."""
     starts = np.linspace(0, max(recording.duration - 6, 0), 12)
     signal = np.concatenate([excerpt(recording, start, start + 6).signal for start in starts])
-    return swing(signal, recording.fs)
+    sizes = swing(signal, recording.fs)
+    # A faint lead that filled its lane would show little but noise.
+    return np.maximum(sizes, sizes.max() / 2) if recording.calibrated else sizes
 
 
 def strip(

@@ -188,3 +188,12 @@ def test_rounded_times_leave_no_sliver_and_join_no_pauses():
     assert as_reviewed(pauses, NONE, np.array([[4.0, 7.0]])).tolist() == pauses[::2].tolist()
     longer = as_reviewed(pauses, np.array([[9.0, 12.0]]), NONE)
     assert longer.tolist() == [*pauses[:2].tolist(), [7.0004, 12]]
+
+
+def test_a_gap_in_former_vf_is_no_pause_but_one_in_rejected_noise_is(edit):
+    gap = np.array([[9.5, 19.5]])
+    beats = machine().with_noise(gap).beats
+    fibrillating, noisy = (replace(machine(), beats=beats, **{kind: gap}) for kind in ("vf", "noise"))
+    assert episodes(edit("reject,9.5,19.5,vf", labelled=fibrillating), "pause") == []
+    assert episodes(edit("mark,9.5,19.5,vt", labelled=noisy), "pause") == []
+    assert episodes(edit("reject,9.5,19.5,unreadable", labelled=noisy), "pause") == [[9, 20]]

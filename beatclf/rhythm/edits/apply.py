@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from beatclf._utils.arrays import BoolArray, IntArray, StrArray, within
-from beatclf._utils.intervals import subtract
+from beatclf._utils.intervals import covered, subtract
 from beatclf.beats.groups import NO_GROUP
 from beatclf.beats.register import NO_FAMILY
 from beatclf.labels import AAMI
-from beatclf.rhythm.edits.draft import ADDED, DELETED, MASKED, PRESENT, Draft
+from beatclf.rhythm.edits.draft import ADDED, DELETED, MASKED, MAX_LINK_S, PRESENT, Draft
 from beatclf.rhythm.edits.log import Edit
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.rate import labels_of
@@ -122,6 +122,8 @@ class Editor:
         rr = np.diff(beats["sample"].to_numpy(), prepend=np.nan) / self._fs
         after = np.searchsorted(time, draft.beatless[:, 0], side="right")
         rr[after[after < len(rr)]] = np.nan
+        long = np.flatnonzero(rr >= MAX_LINK_S)
+        rr[long[covered(draft.unsearched, time[long - 1], time[long]) > 0]] = np.nan
         return beats.assign(rr_s=rr)
 
     def labels(self, draft: Draft) -> StrArray:

@@ -28,6 +28,7 @@ class Draft:
 
     `row` is a beat's row in the machine's table, or ADDED. `checked` marks the labels that the
     reviewer gave. `unfit` has each row of the log that found nothing to act on, with the reason.
+    `unsearched` is former VF or noise in which the lack of a beat does not show a pause.
     """
 
     def __init__(
@@ -39,7 +40,7 @@ class Draft:
         self.status = np.where(masked, MASKED, PRESENT).astype(np.int8)
         self.checked = np.zeros(len(time), bool)
         self.dead, self.noise, self.vf = labelled.dead, labelled.noise, labelled.vf
-        self.af = labelled.af
+        self.af, self.unsearched = labelled.af, NONE
         self.marked: dict[str, FloatArray] = {}
         self.rejected: dict[str, FloatArray] = {}
         self.n_edits = 0
@@ -96,7 +97,7 @@ class Draft:
             self.marked[kind] = subtract(self.marked[kind], room)
 
     def _mark(self, edit: Edit) -> None:
-        kind, spans = edit.value, self._stretches(edit)
+        kind, spans, before = edit.value, self._stretches(edit), self.beatless
         if kind in ("unreadable", "vf"):
             self.marked = {name: subtract(old, spans) for name, old in self.marked.items()}
             self.status[(self.status == PRESENT) & within(self.time, spans)] = MASKED
@@ -116,28 +117,29 @@ class Draft:
             spans = subtract(spans, self.dead)
             self.noise = subtract(self.noise, spans)
             self.marked["unreadable"] = subtract(self.marked.get("unreadable", NONE), spans)
-            self._unmask(spans)
         if kind == "af":
             self.af = union(self.af, spans)
+        self._reopen(subtract(before, self.beatless), is_read=kind == "pause")
         self.marked[kind] = union(self.marked.get(kind, NONE), spans)
         self.rejected[kind] = subtract(self.rejected.get(kind, NONE), spans)
 
     def _reject(self, edit: Edit) -> None:
-        kind, spans = edit.value, self._stretches(edit)
-        before = self.beatless
+        kind, spans, before = edit.value, self._stretches(edit), self.beatless
         if kind == "unreadable":
             self.dead, self.noise = without(self.dead, spans), without(self.noise, spans)
         elif kind == "vf":
             self.vf = without(self.vf, spans)
         elif kind == "af":
             self.af = without(self.af, spans)
-        self._unmask(subtract(before, self.beatless))
+        self._reopen(subtract(before, self.beatless), is_read=kind == "unreadable")
         self.marked[kind] = without(self.marked.get(kind, NONE), spans)
         self.rejected[kind] = union(self.rejected.get(kind, NONE), spans)
 
-    def _unmask(self, stretches: FloatArray) -> None:
+    def _reopen(self, stretches: FloatArray, *, is_read: bool) -> None:
+        """Bring back the beats of time that is no longer VF or unreadable."""
         masked = np.flatnonzero(self.status == MASKED)
-        self.status[masked[within(self.time[masked], subtract(stretches, self.beatless))]] = PRESENT
+        self.status[masked[within(self.time[masked], stretches)]] = PRESENT
+        self.unsearched = (subtract if is_read else union)(self.unsearched, stretches)
 
     def _stretches(self, edit: Edit) -> FloatArray:
         """Return the time that an edit names. A single moment stands for the beat there."""
