@@ -3,7 +3,7 @@
 import argparse
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,8 +16,10 @@ import beatclf
 from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf._utils.progress import track
 from beatclf.datasets.databases import records
+from beatclf.datasets.provenance import identity, learned_from
 from beatclf.errors import require
 from beatclf.io.annotations import Annotations, read_annotations
+from beatclf.models.file import ModelFile, shipped
 
 WINDOW_S = 300
 TOLERANCE = 0.05
@@ -25,16 +27,16 @@ TOLERANCE = 0.05
 BURST_EVERY_S, BURST_S, SNR_DB = 60, (2, 10), (0, 12)
 NOISES = ("em", "ma", "bw")
 # A window is scored if the reference's normal intervals fill this much of it.
-MIN_NORMAL_SHARE = 0.7
-# A window has ectopy if this share of its reference beats is not normal.
-MIN_ECTOPIC_SHARE = 0.005
+MIN_NORMAL_SHARE = 0.6
 
 _MAX_SHIFT_S, _QRS_HALF_S, _QRS_BAND_HZ = 0.08, 0.06, (5, 40)
 _SINUS_BEATS = ("N", "L", "R", "B")
 _SINUS_RHYTHMS = ("", "(N", "(B", "(T", "(SBR")
 
 
-def with_bursts(recording: beatclf.Recording, marks: Annotations, seed: int) -> beatclf.Recording:
+def with_bursts(
+    recording: beatclf.Recording, marks: Annotations, seed: int, snr_db: Sequence[float] = SNR_DB
+) -> beatclf.Recording:
     """Add noise to every lead. As in nstdb, signal power is an eighth of the squared QRS height."""
     rng, fs = np.random.default_rng([seed, zlib.crc32(recording.name.encode())]), recording.fs
     signal, reach = recording.signal.copy(), round(0.05 * fs)
@@ -47,7 +49,7 @@ def with_bursts(recording: beatclf.Recording, marks: Annotations, seed: int) -> 
         burst = noise.signal[np.round(times * noise.fs).astype(int)]
         burst = (burst - burst.mean(axis=0)) / burst.std(axis=0)
         edge = np.minimum(np.arange(len(burst)), np.arange(len(burst))[::-1]) / (0.1 * fs)
-        size = heights / np.sqrt(8) / 10 ** (rng.uniform(*SNR_DB) / 20)
+        size = heights / np.sqrt(8) / 10 ** (rng.uniform(*snr_db) / 20)
         first = round((minute + rng.uniform(0, BURST_EVERY_S - BURST_S[1] - 1)) * fs)
         signal[first : first + len(burst)] += burst * size * np.minimum(edge, 1)[:, None]
     return beatclf.Recording.from_array(
@@ -94,9 +96,13 @@ def reference_windows(marks: Annotations, duration: float) -> pd.DataFrame:
     for start in np.arange(0, duration - WINDOW_S + 1, WINDOW_S):
         inside = (time[1:] >= start) & (time[1:] < start + WINDOW_S)
         if np.nansum(nn[inside]) >= MIN_NORMAL_SHARE * WINDOW_S:
-            ectopic = np.mean(~np.isin(events.symbol[1:][inside], [*_SINUS_BEATS, "|"]))
-            rows.append((start, _rmssd(nn[inside]), ectopic >= MIN_ECTOPIC_SHARE))
+            rows.append((start, _rmssd(nn[inside]), _ectopy(set(events.symbol[1:][inside]))))
     return pd.DataFrame(rows, columns=["start_s", "reference", "ectopy"])
+
+
+def _ectopy(symbols: set[str]) -> str:
+    others = symbols - {*_SINUS_BEATS, "|", "Q"}
+    return "none" if not others else "ventricular" if others <= set("VFEr!") else "atrial"
 
 
 def _rmssd(intervals_s: FloatArray) -> float:
@@ -112,45 +118,78 @@ def neurokit_rmssd(recording: beatclf.Recording, starts: FloatArray) -> list[flo
     return [_rmssd(np.diff(window) / fs) for window in windows]
 
 
-def score(record: Path, seed: int, model: Path | None) -> Iterator[pd.DataFrame]:
+def unseen_model(record: Path, models: Sequence[Path]) -> Path | None:
+    """Return the first beat model that was not trained on the record's patient."""
+    names = identity(record.with_name(f"{record.name}.hea"))
+    unseen = (m for m in models if learned_from(ModelFile.load(m).manifest).isdisjoint(names))
+    return next(unseen, None)
+
+
+def score(record: Path, model: Path, seed: int) -> Iterator[pd.DataFrame]:
     clean, marks = beatclf.read(record), read_annotations(record)
-    windows = reference_windows(marks, clean.duration)
+    windows = reference_windows(aligned(marks, clean), clean.duration)
     if windows.empty:
         return
+    starts = windows["start_s"].to_numpy()
+    as_marked = reference_windows(marks, clean.duration).set_index("start_s")["reference"]
+    windows["as_marked"] = as_marked.reindex(starts).to_numpy()
     for bursts, recording in ((False, clean), (True, with_bursts(clean, marks, seed))):
-        ours = beatclf.hrv(beatclf.analyze(recording, model=model), window_s=WINDOW_S)
+        ours = beatclf.hrv(recording, window_s=WINDOW_S, model=model).set_index("start_s")
         yield windows.assign(
             record=record.name,
             bursts=bursts,
-            beatclf=ours.set_index("start_s")["rmssd_ms"][windows["start_s"]].to_numpy(),
-            neurokit2=neurokit_rmssd(recording, windows["start_s"].to_numpy()),
+            beatclf=ours["rmssd_ms"][starts].to_numpy(),
+            neurokit2=neurokit_rmssd(recording, starts),
         )
+
+
+def report(windows: pd.DataFrame) -> None:
+    """A window that gets no figure counts as a miss."""
+    programs = ["beatclf", "neurokit2"]
+    clean = windows[~windows["bursts"]].set_index(["data", "record", "start_s"])[programs]
+    keys = pd.MultiIndex.from_frame(windows[["data", "record", "start_s"]])
+    truths = {
+        "aligned marks": windows[["reference"]].to_numpy(),
+        "marks as they are": windows[["as_marked"]].to_numpy(),
+        "itself, no bursts": clean.loc[keys].to_numpy(),
+    }
+    errors = pd.concat({name: windows[programs] / ms - 1 for name, ms in truths.items()}, axis=1)
+    hits = 100 * (errors.abs() <= TOLERANCE)
+    print(f"Percent of {WINDOW_S} s windows with RMSSD within {TOLERANCE:.0%} of that from:")
+    for by in (["bursts", "ectopy"], ["bursts", "data"], ["bursts"]):
+        groups = hits.groupby([windows[key] for key in by])
+        print(groups.mean().round(1).assign(windows=groups.size()).to_string(), end="\n\n")
+    print("Median size of the error, percent:")
+    print((100 * errors.abs()).groupby(windows["bursts"]).median().round(1).to_string())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="*", default=["mitdb:DS2"], help="annotated databases")
-    parser.add_argument("--model", type=Path, help="a beat model, in place of the shipped one")
+    parser.add_argument("data", nargs="*", default=["mitdb", "nsrdb"], help="annotated databases")
+    parser.add_argument(
+        "--models",
+        nargs="+",
+        type=Path,
+        default=[shipped("beat")],
+        help="beat models, such as those of folds; each record gets one that has not seen it",
+    )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--windows", type=Path, help="write every window's figures to this CSV")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
-    tables = [
-        table.assign(data=source)
-        for source in options.data
-        for record in track(records(source), source)
-        for table in score(record, options.seed, options.model)
-    ]
+    tables = []
+    for source in options.data:
+        for record in track(records(source), source):
+            if model := unseen_model(record, options.models):
+                tables += [t.assign(data=source) for t in score(record, model, options.seed)]
+            else:
+                print(f"{record.name}: left out, as every model was trained on this patient")
+    if not tables:
+        parser.error("no record is left. Give --models that were trained without some of them.")
     windows = pd.concat(tables, ignore_index=True)
     if options.windows:
         windows.to_csv(options.windows, index=False)
-    # A window that gets no figure counts as a miss.
-    errors = windows[["beatclf", "neurokit2"]].div(windows["reference"], axis=0) - 1
-    hits = 100 * (errors.abs() <= TOLERANCE)
-    print(f"Percent of {WINDOW_S} s windows with RMSSD within {TOLERANCE:.0%} of the reference")
-    for keys in (["data", "bursts", "ectopy"], ["bursts"]):
-        groups = hits.groupby([windows[key] for key in keys])
-        print(groups.mean().round(1).assign(windows=groups.size()).to_string(), end="\n\n")
+    report(windows)
 
 
 if __name__ == "__main__":
