@@ -11,9 +11,8 @@ from beatclf.errors import BeatclfError
 from beatclf.io.channels.names import is_ecg
 from beatclf.io.encoding import decode
 from beatclf.io.formats import FORMATS, HEAD_BYTES, SUFFIXES, by_content, format_of
-from beatclf.io.formats.text.bids import sidecars
 from beatclf.io.formats.wfdb.header import header_path, read_header, signal_path
-from beatclf.io.listings import lists_records_beside_it, without_listings
+from beatclf.io.sidecars import sidecars
 from beatclf.io.source import is_file, is_folder, list_folder, locate, on_disk, plain_name
 
 PathLike = str | os.PathLike[str]
@@ -93,6 +92,8 @@ def find_records(paths: Iterable[PathLike] | PathLike) -> list[Path]:
     records: list[Path] = []
     for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
         if is_folder(path) and record_file(path) == path:
+            from beatclf.io.listings import without_listings
+
             records += without_listings(list(_walk(path, set(), in_database=False))) or [path]
         else:
             records.append(record_file(path))
@@ -164,6 +165,8 @@ def _is_recording(path: Path, records: set[str], in_database: bool) -> bool:
     suffix, has_header = plain_name(path).suffix.lower(), path.stem.lower() in records
     kind = SUFFIXES.get(suffix)
     if kind == "text":
+        from beatclf.io.listings import lists_records_beside_it
+
         is_beside_records = in_database or records
         lines = decode(locate(path).head(2**16)).splitlines() if is_beside_records else []
         return not lists_records_beside_it(lines, records, in_database)

@@ -69,6 +69,16 @@ def test_labchart_rows_may_start_with_no_time_or_with_a_date(save, mv, times):
     assert_allclose(read(save("r.txt", labchart_block("22:30:05", lines))).signal[:, 0], mv)
 
 
+def test_an_empty_last_labchart_channel_does_not_shift_the_names(save, mv):
+    block = labchart_block("22:30:05", rows(mv), titles="Pulse\tECG\tOff", ranges="5 V\t2 mV\t*")
+    assert_allclose(read(save("r.txt", block)).signal[:, 0], mv)
+
+
+def test_labchart_times_that_belie_the_interval_are_told(save, mv):
+    with pytest.warns(BeatclfWarning, match="states 1000 Hz but the times give 250"):
+        read(save("r.txt", labchart_block("22:30:05", rows(mv), interval="0.001 s")))
+
+
 def test_labchart_without_an_ecg_lists_its_channels(save, mv):
     with pytest.raises(BeatclfError, match="from: 0 'Stim', 1 'Flow'"):
         read(save("r.txt", labchart_block("22:30:05", rows(mv), titles="Stim\tFlow")))
@@ -114,14 +124,17 @@ def test_labcharts_simple_matlab_export_is_read(tmp_path, mv):
     [
         (["min\tCH1\tCH2\t", "\t3000\t3000\t"], "{:.3g}\t"),
         (["CH1\tCH2", "3000\t3000"], ""),
+        (["sec\tCH1\tCH2", "\t3000 samples\t3000 samples"], "{:.3g}\t"),
         ([], ""),
     ],
 )
 def test_acqknowledge_text_gives_names_and_units(save, mv, heading, time):
-    header = ["a.acq", "4 msec/sample", "2 channels", "PPG100C", "", "ECG100C", "mV", *heading]
+    header = ["a.acq", "Recording on: 2021-03-04 22:30:05.000"]
+    header += ["4 msec/sample", "2 channels", "PPG100C", "", "ECG100C", "mV", *heading]
     lines = [time.format(n / FS / 60) + f"{n % 9}\t{value}\t" for n, value in enumerate(mv)]
     recording = read(save("r.txt", header + lines))
     assert (recording.fs, recording.leads, recording.calibrated) == (FS, ("ECG100C",), True)
+    assert recording.start == START
     assert_allclose(recording.signal[:, 0], mv)
 
 
@@ -245,6 +258,9 @@ def test_bids_without_a_sound_sidecar_is_not_guessed_at(save, bids):
     save("task-rest_physio.json", "{")
     with pytest.raises(BeatclfError, match=r"task-rest_physio\.json is not valid JSON"):
         read(bids)
+    save("task-rest_physio.json", '{"SamplingFrequency": 250, "Columns": ["cardiac"]}')
+    with pytest.raises(BeatclfError, match=r"names 1 column.*rows have 2"):
+        read(bids)
 
 
 @pytest.mark.parametrize(
@@ -257,6 +273,14 @@ def test_shimmer_is_read_whatever_the_device_is_called(save, mv, clock, unit, st
     recording = read(save("r.csv", header + lines), lead=None)
     assert (recording.fs, recording.leads) == (256, ("id7_ecg_ECG_LL-RA_24BIT_CAL",))
     assert_allclose(read(save("r.csv", header + lines), lead="II").signal[:, 0], mv)
+
+
+def test_of_shimmers_raw_and_calibrated_columns_the_calibrated_are_used(save, mv):
+    header = ["S,S,S,S", "Timestamp,Timestamp,ECG LL-RA,ECG LL-RA", "RAW,CAL,RAW,CAL"]
+    header.append("no units,mSecs,no units,mVolts*")
+    lines = [f"{n * 131 % 2**16},{n * 4},{x * 2773:.0f},{x}" for n, x in enumerate(mv)]
+    recording = read(save("r.csv", header + lines))
+    assert (recording.fs, recording.leads, recording.calibrated) == (FS, ("ECG LL-RA (2)",), True)
 
 
 @pytest.mark.parametrize("labels", [["ECG"], ["EDA", "ECG"]])

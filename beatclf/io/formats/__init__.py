@@ -8,7 +8,6 @@ from types import ModuleType
 from beatclf.errors import BeatclfError
 from beatclf.io.channels.contents import Contents
 from beatclf.io.encoding import decode
-from beatclf.io.formats.unread import refuse_known
 from beatclf.io.source import Source
 
 HEAD_BYTES = 2048
@@ -101,6 +100,8 @@ def format_of(source: Source) -> Format:
     name = SUFFIXES.get(source.suffix, "text")
     # These two are zip archives inside.
     if not (head.startswith(b"PK") and name in ("numpy", "excel")):
+        from beatclf.io.formats.unread import refuse_known
+
         refuse_known(head, source.suffix)
     # Loggers also give these suffixes to text.
     is_text = source.suffix in (".ecg", ".xls") and "\0" not in decode(head)

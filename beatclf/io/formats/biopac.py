@@ -16,7 +16,7 @@ from beatclf.io.channels.names import as_unit
 from beatclf.io.formats.libraries import EXTRA, library_errors
 from beatclf.io.formats.text.cells import PADDING
 from beatclf.io.formats.text.layout import Layout
-from beatclf.io.formats.text.preamble import Preamble
+from beatclf.io.formats.text.preamble import Preamble, stated_start
 from beatclf.io.formats.text.rate import from_interval
 from beatclf.io.formats.text.stream import open_text
 from beatclf.io.formats.text.table import read_rows
@@ -97,19 +97,21 @@ def read_acq_text(source: Source) -> Contents:
         described[::2],
         [as_unit(unit) or unit for unit in described[1::2]],
         fs=from_interval(*interval.groups()) or None,
+        start=stated_start([line for line in lines[:at] if "Recording on" in line]),
         several_people=True,
     )
     # A row of CH1, CH2, ... is followed by one with the number of samples of each.
     n_times = None
     if heading := re.search(r"\bCH\d", lines[end]):
         n_times = int(heading.start() > 0)
-        counts = re.split(r'[\s,;|"]+', "".join(lines[end + step : end + step + 1]))
+        below = "".join(lines[end + step : end + step + 1])
+        counts = re.split(r'[\s,;|"]+', below)
         has_counts = len(counts) == n_channels if n_times else all(map(_COUNT.fullmatch, counts))
-        end += step * (1 + has_counts)
+        end += step * (2 if has_counts or "sample" in below else 1)
     text.skip(end)
 
     def fitted(layout: Layout) -> Preamble:
         has_times = len(layout.kinds) > n_channels if n_times is None else n_times
-        return preamble.fitted_to(layout, int(has_times))
+        return preamble.after_times(int(has_times))
 
     return read_rows(text, fitted)

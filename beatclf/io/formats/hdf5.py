@@ -65,6 +65,9 @@ class _Walk:
         self.n_nodes += 1
         check_limit("levels of nesting", depth, MAX_NESTING)
         check_limit("groups and arrays", self.n_nodes, MAX_MEMBERS)
+        # These are stored as indices, which would pass for samples.
+        if "MATLAB_object_decode" in node.attrs or "MATLAB_sparse" in node.attrs:
+            return
         for key in node.attrs:
             if not key.startswith(("MATLAB_", "H5PATH")):
                 yield f"{name}/{key}", _plain(node.attrs[key])

@@ -16,7 +16,7 @@ from beatclf.io.channels.roles import Column
 from beatclf.io.limits import MAX_CHANNELS, check_limit
 
 # On its own, a number under one of these names is the rate too.
-_RATES = ("freq", "frequency", "hz", "rate")
+_RATES = ("fsample", "freq", "frequency", "hz", "rate")
 _NAMES = re.compile(r"labels?|(lead|channel|ch|sig|signal)(s|names?|labels?)")
 
 
@@ -24,12 +24,18 @@ def _key(name: str) -> str:
     return name.rpartition(".")[2].lower().replace("_", "")
 
 
-def _texts(variables: Mapping[str, NDArray[Any]], pattern: str | re.Pattern[str]) -> list[str]:
-    for name, value in variables.items():
+def _texts(
+    variables: Mapping[str, NDArray[Any]], pattern: str | re.Pattern[str]
+) -> list[list[str]]:
+    """Return the texts of each variable whose name fits `pattern`, the least nested first."""
+    lists = []
+    for name, value in sorted(variables.items(), key=lambda item: item[0].count(".")):
         if value.dtype.kind in "US" and re.fullmatch(pattern, _key(name)):
             texts = value.ravel()[:MAX_CHANNELS].tolist()
-            return [(t.decode("latin-1") if isinstance(t, bytes) else t).strip() for t in texts]
-    return []
+            lists.append(
+                [(t.decode("latin-1") if isinstance(t, bytes) else t).strip() for t in texts]
+            )
+    return lists
 
 
 def _rate(variables: Mapping[str, NDArray[Any]]) -> float | None:
@@ -39,7 +45,7 @@ def _rate(variables: Mapping[str, NDArray[Any]]) -> float | None:
         if value.size == 1 and value.dtype.kind in "fiu" and 0 < value.ravel()[0] < np.inf
     }
     # BIOPAC stores the interval between samples.
-    unit = as_unit("".join(_texts(variables, "isiunits")))
+    unit = as_unit("".join(map("".join, _texts(variables, "isiunits"))))
     if "isi" in numbers and unit in SECONDS:
         return 1 / numbers["isi"] / SECONDS[unit]
     rates = {rate for name, rate in numbers.items() if names_rate(name) or name in _RATES}
@@ -59,25 +65,26 @@ def from_variables(
         held = ", ".join(f"{n or 'an array'} {v.dtype} {v.shape}" for n, v in variables.items())
         raise BeatclfError(
             f"holds {held[:200] or 'nothing'}. A signal is an array of real numbers "
-            "with one or two dimensions: save one recording to a file."
+            "with one or two dimensions: save one recording to a file, and a table as CSV."
         )
     longest = max(matrix.shape[1] for matrix in arrays.values())
-    labels, units = _texts(variables, _NAMES), _texts(variables, "units?")
+    label_lists, unit_lists = _texts(variables, _NAMES), _texts(variables, "units?")
     columns: list[Column] = []
     for name, matrix in arrays.items():
         short = name.rpartition(".")[2]
         if matrix.shape[1] < longest and not is_ecg(short, ""):
             continue
         check_limit("channels", len(columns) + len(matrix), MAX_CHANNELS)
-        if len(labels) == len(matrix) and not names_time(short):
+        labels = next((texts for texts in label_lists if len(texts) == len(matrix)), [])
+        units = next((texts for texts in unit_lists if len(texts) in (1, len(matrix))), [""])
+        if labels and not names_time(short):
             names = labels
         elif len(matrix) == 1:
             names = [name or "0"]
         else:
             names = [f"{name} {number}".strip() for number in range(len(matrix))]
-        row_units = units if len(units) == len(matrix) else units[:1] * len(matrix)
         for number, (label, values) in enumerate(zip(names, matrix, strict=True)):
-            stated = row_units[number] if row_units and len(units) in (1, len(matrix)) else ""
+            stated = units[number % len(units)]
             unit = unit_in(label) or unit_in(short) or ("" if names_time(short) else stated)
             if values.dtype == np.int16 and values.min() == -32768:
                 # PhysioNet's exports keep WFDB's mark for a missing sample.

@@ -2,42 +2,16 @@
 
 import json
 import math
-import os
-from pathlib import Path
 from typing import Any
 
 from beatclf.errors import BeatclfError
 from beatclf.io.channels.names import as_unit
 from beatclf.io.encoding import decode
+from beatclf.io.formats.text.layout import Layout
 from beatclf.io.formats.text.preamble import Preamble
 from beatclf.io.limits import MAX_HEADER_BYTES
-from beatclf.io.source import Source, is_file, list_folder, locate, plain_name
-
-# A recording is at most this deep in its data set: sub-01/ses-1/func/.
-_MAX_DEPTH = 3
-
-
-def sidecars(path: Path) -> list[Path]:
-    """Return the JSON files that describe a recording, the most general first.
-
-    BIDS lets one in a folder above stand for every recording that shares the parts of its name.
-    """
-    *entities, kind = plain_name(path).stem.split("_")
-    if plain_name(path).suffix.lower() != ".tsv":
-        return []
-    if kind != "physio":
-        return [file for file in [plain_name(path).with_suffix(".json")] if is_file(file)]
-    files: list[Path] = []
-    for folder in Path(os.path.abspath(path)).parents[: _MAX_DEPTH + 1]:  # noqa: PTH100
-        try:
-            beside = [file for file in list_folder(folder) if file.name.endswith("physio.json")]
-        except OSError:
-            break
-        fitting = [file for file in beside if {*file.stem.split("_")} <= {*entities, kind}]
-        files = sorted(fitting, key=lambda file: len(file.name)) + files
-        if is_file(folder / "dataset_description.json"):
-            break
-    return files
+from beatclf.io.sidecars import sidecars
+from beatclf.io.source import Source, locate, plain_name
 
 
 def sidecar_preamble(source: Source) -> Preamble | None:
@@ -62,6 +36,15 @@ def sidecar_preamble(source: Source) -> Preamble | None:
         fs=_rate(fields.get("SamplingFrequency")),
         several_people=True,
     )
+
+
+def checked_against(sidecar: Preamble, layout: Layout) -> Preamble:
+    if len(layout.kinds) != len(sidecar.names):
+        raise BeatclfError(
+            f"its sidecar names {len(sidecar.names)} column(s), but its rows have "
+            f"{len(layout.kinds)}. Correct the sidecar's Columns."
+        )
+    return sidecar
 
 
 def _rate(value: Any) -> float | None:

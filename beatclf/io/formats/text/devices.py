@@ -38,21 +38,33 @@ def device_preamble(layout: Layout) -> Preamble:
     if apple := _apple_watch(_keys_first(last_lines(layout), layout), layout):
         return apple
     preamble = read_preamble(layout)
-    if any(re.search("_(?:UN)?CAL$", name) for name in preamble.names):
-        return _shimmer(preamble)
+    if tagged := _shimmer_names(preamble, layout):
+        return _shimmer(preamble, tagged)
     if any("Simple Text Format" in line for line in layout.preamble[:5]):
         return replace(preamble, format="BioSPPy text")
     return preamble
 
 
-def _shimmer(preamble: Preamble) -> Preamble:
-    """Shimmer's Consensys starts each name with that of the device, which users choose freely."""
+def _shimmer_names(preamble: Preamble, layout: Layout) -> list[str]:
+    """Return the names with _CAL or _UNCAL at their end, if they are Shimmer's."""
+    if any(re.search("_(?:UN)?CAL$", name) for name in preamble.names):
+        return preamble.names
+    # The older programs say in a row of its own which columns are calibrated.
+    rows = (split(line, layout.separator) for line in last_lines(layout)[-2:])
+    marks = next((row for row in rows if {*row} <= {"CAL", "RAW", "UNCAL"}), [])
+    pairs = zip(preamble.names, marks, strict=False)
+    return [f"{name}_{mark.replace('RAW', 'UNCAL')}" for name, mark in pairs]
+
+
+def _shimmer(preamble: Preamble, tagged: list[str]) -> Preamble:
+    """Shimmer starts each name with that of the device, which users choose freely."""
     ecg: list[bool | None] = []
     units = list(preamble.units)
-    for index, name in enumerate(preamble.names):
-        is_unspecified = re.search(r"EXG\d?_CH", name, re.IGNORECASE)
-        ecg.append(None if is_unspecified else bool(_SHIMMER_LEAD.search(name)))
-        if re.search("Timestamp_(?:Raw_)?UNCAL$", name, re.IGNORECASE):
+    for index, name in enumerate(tagged):
+        has_better = name.endswith("UNCAL") and name.replace("UNCAL", "CAL") in tagged
+        is_lead = bool(_SHIMMER_LEAD.search(name)) and not has_better
+        ecg.append(None if re.search(r"(?i)EXG\d?[_ ]CH|ECG_(?:UN)?CAL", name) else is_lead)
+        if re.search("(?i)Timestamp_(?:Raw_)?UNCAL$", name) and not has_better:
             units[index] = TICKS
     return replace(preamble, format="Shimmer", units=units, ecg=ecg, several_people=True)
 

@@ -29,6 +29,7 @@ from beatclf.io.source import Source
 _BLOCK_START = re.compile(r'(?m)^(?=[ "]*Interval=)')
 _SETTING = re.compile(r'[ "]*([A-Za-z]+)="? *([\t,;|]?)(.*)')
 _COMMENT = re.compile(r'[\t,;| ]"?#[*\d].*')
+_MAX_STEP_RATIO = 1.5
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 
 
@@ -87,26 +88,26 @@ def _preamble(settings: dict[str, list[str]], layout: Layout) -> Preamble:
         fs=fs,
         start=_start(settings.get("ExcelDateTime", [])),
         several_people=True,
-    ).fitted_to(layout, _n_time_columns(layout, len(names)))
-    if preamble.n_ignored and _contradicts(layout, fs):
+    ).after_times(_n_time_columns(layout, len(names), fs))
+    # Where rows were deleted to save room, the times belie the interval. Those in ms do not.
+    if preamble.n_ignored and _MAX_STEP_RATIO < _time_step(layout) * fs < 1000 / _MAX_STEP_RATIO:
         names, units_in_order = ["time", *preamble.names[1:]], ["s", *preamble.units[1:]]
         return replace(preamble, names=names, units=units_in_order, n_ignored=0)
     return preamble
 
 
-def _n_time_columns(layout: Layout, n_channels: int) -> int:
-    """The export may start each row with a time, and with a date too."""
+def _n_time_columns(layout: Layout, n_channels: int, fs: float) -> int:
+    """Rows may start with a time and a date. The last channels may be empty, and take no column."""
     has_date = "text" in layout.kinds[:2]
-    return min(max(len(layout.kinds) - n_channels, 0), 1 + has_date)
+    has_time = layout.kinds[0] == "stamp" or abs(_time_step(layout) * fs - 1) < 0.05
+    return has_date + (has_time or len(layout.kinds) > n_channels)
 
 
-def _contradicts(layout: Layout, fs: float) -> bool:
-    """Return whether the times belie the interval, as when rows were deleted to save room."""
-    cells = [row[0] for row in layout.rows if row]
-    if layout.kinds[0] != "number" or len(cells) < 10:
-        return False
-    seconds = numbers(cells, layout.styles[0] or Style(), "")
-    return bool((seconds[-1] - seconds[0]) / (len(seconds) - 1) * fs > 1.5)
+def _time_step(layout: Layout) -> float:
+    """Return how far the first column rises from row to row, or NaN if it is no time."""
+    values = numbers([row[0] for row in layout.rows if row], layout.styles[0] or Style(), "")
+    steps = np.diff(values)
+    return float(steps.mean()) if len(steps) >= 9 and (steps >= 0).all() else np.nan
 
 
 def _start(cells: list[str]) -> datetime | None:

@@ -50,14 +50,8 @@ class Preamble:
     def unit(self, column: int) -> str:
         return "".join(self.units[column : column + 1])
 
-    def fitted_to(self, layout: Layout, n_times: int = 0) -> "Preamble":
+    def after_times(self, n_times: int) -> "Preamble":
         """Give the names to the columns after the first `n_times`, which are not needed."""
-        n_columns = len(layout.kinds) - n_times
-        if n_columns < len(self.names):
-            raise BeatclfError(
-                f"its {self.format} header names {len(self.names)} channel(s), but its rows have "
-                f"{n_columns}. Export it again."
-            )
         names, units = ([""] * n_times + texts for texts in (self.names, self.units))
         return replace(self, names=names, units=units, n_ignored=n_times if self.fs else 0)
 

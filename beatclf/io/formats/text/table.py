@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, time
+from functools import partial
 from itertools import islice
 
 from beatclf.errors import BeatclfError
@@ -12,7 +13,7 @@ from beatclf.io.channels.contents import Contents
 from beatclf.io.channels.names import SECONDS, millivolts, names_time
 from beatclf.io.channels.roles import Column
 from beatclf.io.encoding import decode
-from beatclf.io.formats.text.bids import sidecar_preamble
+from beatclf.io.formats.text.bids import checked_against, sidecar_preamble
 from beatclf.io.formats.text.cells import Style
 from beatclf.io.formats.text.devices import device_preamble
 from beatclf.io.formats.text.layout import (
@@ -36,7 +37,7 @@ def read_table(source: Source) -> Contents:
     if _is_on_its_side(re.split(r"\r\n|\r|\n", decode(source.head(HEAD_BYTES)))):
         return read_text("".join(decoded(source, MAX_DOCUMENT_BYTES)))
     if sidecar := sidecar_preamble(source):
-        contents = read_rows(open_text(source), sidecar.fitted_to)
+        contents = read_rows(open_text(source), partial(checked_against, sidecar))
         is_stated = sidecar.fs and contents.rate_source == "file"
         return replace(contents, rate_source="sidecar") if is_stated else contents
     return read_rows(open_text(source))

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from beatclf.errors import BeatclfError
 from beatclf.io.binary import integers
-from beatclf.io.formats.sound import Sound
 from beatclf.io.formats.wfdb.header import Signal
 from beatclf.io.formats.wfdb.library import unpack_samples
 from beatclf.io.source import Source
@@ -109,6 +108,8 @@ class FlacFile:
     """A FLAC stream with one channel to a signal. Its offset counts samples, not bytes."""
 
     def __init__(self, source: Source, signals: Sequence[Signal]) -> None:
+        from beatclf.io.formats.sound import Sound
+
         self.source, self.offset, self.per_frame = source, signals[0].offset, signals[0].per_frame
         self.width, name = len(signals) * self.per_frame, source.path.name
         self.missing: int | None = -(2 ** (FLAC_BITS[signals[0].format] - 1))
