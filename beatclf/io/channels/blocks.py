@@ -42,7 +42,7 @@ def _joined(blocks: Sequence[Contents], offsets_s: Sequence[float], damage: str)
             if channel.n_samples and channel.fs:
                 parts.setdefault(channel.name, []).append((block, index, offset))
     check_limit("channels", len(parts), MAX_CHANNELS)
-    channels = [_merged(own, damage) for own in parts.values()]
+    channels = [_merged(stretches, damage) for stretches in parts.values()]
 
     def load(start: int, stop: int, indices: Sequence[int]) -> FloatArray:
         out = blank(stop - start, len(indices))

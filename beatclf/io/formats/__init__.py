@@ -43,7 +43,7 @@ class Format:
 FORMATS = {
     "wfdb": Format("wfdb.record:read_wfdb", (".hea",)),
     "edf": Format(
-        "edf:read_edf", (".edf", ".bdf", ".rec"), rb"0 {7}.{160}\d\d\D\d\d\D|\xffBIOSEMI"
+        "edf.record:read_edf", (".edf", ".bdf", ".rec"), rb"0 {7}.{160}\d\d\D\d\d\D|\xffBIOSEMI"
     ),
     "ishne": Format("ishne:read_ishne", (".ecg", ".ishne"), rb"ISHNE1\.0"),
     "dicom": Format("dicom:read_dicom", (".dcm", ".dicom"), rb".{128}DICM"),
