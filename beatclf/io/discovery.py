@@ -170,6 +170,10 @@ def _is_recording(path: Path, records: set[str], in_database: bool) -> bool:
         is_beside_records = in_database or records
         lines = decode(locate(path).head(2**16)).splitlines() if is_beside_records else []
         return not lists_records_beside_it(lines, records, in_database)
+    if kind in ("excel", "parquet", "json") and (in_database or records):
+        return False
+    if suffix == ".xls" and format_of(locate(path)) is FORMATS["text"]:
+        return True
     # An .ecg beside a header is an annotation file.
     if kind and (kind in ("wfdb", "edf", "dicom", "numpy", "xml") or not has_header):
         return kind == "wfdb" or FORMATS[kind].is_recording(locate(path))

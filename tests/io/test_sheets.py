@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from beatclf import BeatclfError, read
+from beatclf import BeatclfError, BeatclfWarning, read
 from beatclf.io import find_records
 from beatclf.io.formats.frame import from_frame
 from beatclf.io.reader import to_recording
@@ -108,3 +108,11 @@ def test_without_its_library_a_format_names_the_extra(save, monkeypatch, module,
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(BeatclfError, match=f"{name}: .*'formats' extra"):
         read(save(name, start + bytes(600)))
+
+
+def test_without_the_extra_a_workbook_in_a_folder_is_no_failure(tmp_path, save, monkeypatch):
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    save("study.xlsx", b"PK\3\4")
+    path = save("r.csv", ["ecg", 1, 2])
+    with pytest.warns(BeatclfWarning, match=r"passed over.*'formats' extra"):
+        assert find_records(tmp_path) == [path]

@@ -4,11 +4,20 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
-from beatclf.errors import BeatclfError
+from beatclf.errors import BeatclfError, warn
+from beatclf.io.source import Source
 
 # The extra with the libraries that are too heavy to be dependencies.
 EXTRA = "formats"
+
+
+def can_look_into(source: Source, library: str) -> bool:
+    """Return whether a table in a folder can be opened. Most are no ECG, so it is no error."""
+    if not (is_installed := find_spec(library) is not None):
+        warn(f"{source.path}: passed over. If it is an ECG, it needs the {EXTRA!r} extra.")
+    return is_installed
 
 
 @contextmanager

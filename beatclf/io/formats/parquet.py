@@ -5,7 +5,7 @@ from typing import Any
 from beatclf.errors import require
 from beatclf.io.channels.contents import Contents
 from beatclf.io.formats.frame import from_frame
-from beatclf.io.formats.libraries import EXTRA, library_errors
+from beatclf.io.formats.libraries import EXTRA, can_look_into, library_errors
 from beatclf.io.formats.spreadsheets import MIN_ROWS, lists_records
 from beatclf.io.limits import MAX_ARRAY_BYTES, MAX_VALUES, check_limit
 from beatclf.io.source import Source
@@ -21,9 +21,13 @@ def _open(source: Source) -> Any:
 
 
 def is_recording(source: Source) -> bool:
+    if not can_look_into(source, "pyarrow"):
+        return False
     with library_errors(_WHAT):
         file = _open(source)
-        return file.metadata.num_rows >= MIN_ROWS and not lists_records(file.schema_arrow.names)
+        has_text = any("string" in str(kind) for kind in file.schema_arrow.types)
+        is_listing = lists_records(file.schema_arrow.names, has_text)
+        return file.metadata.num_rows >= MIN_ROWS and not is_listing
 
 
 def read_parquet(source: Source) -> Contents:

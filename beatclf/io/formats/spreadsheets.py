@@ -12,7 +12,7 @@ from typing import Any
 from beatclf.errors import BeatclfError, require
 from beatclf.io.channels.contents import Contents
 from beatclf.io.channels.names import is_ecg
-from beatclf.io.formats.libraries import EXTRA, library_errors
+from beatclf.io.formats.libraries import EXTRA, can_look_into, library_errors
 from beatclf.io.formats.text.cells import kind_of
 from beatclf.io.formats.text.preamble import Preamble
 from beatclf.io.formats.text.table import read_text
@@ -68,11 +68,13 @@ def _lines(rows: Iterable[Iterable[Any]]) -> Iterator[str]:
 def _holds_samples(head: list[str]) -> bool:
     cells = [line.rstrip("\n").split("\t") for line in head]
     n_numeric = sum("number" in map(kind_of, row[:9]) for row in cells)
-    return n_numeric >= MIN_ROWS and not lists_records(cells[0])
+    headings = [cell for row in cells[:20] for cell in row]
+    return n_numeric >= MIN_ROWS and not lists_records(headings, "text" in map(kind_of, cells[-9]))
 
 
-def lists_records(headings: list[str]) -> bool:
-    is_keyed = any(RECORD_KEY.fullmatch(heading.lower()) for heading in headings)
+def lists_records(headings: list[str], has_text: bool) -> bool:
+    """Return whether a long table has a row for each patient or record, and not for each sample."""
+    is_keyed = has_text or any(RECORD_KEY.fullmatch(heading.lower()) for heading in headings)
     return is_keyed and not any(is_ecg(heading, "") for heading in headings)
 
 
@@ -90,7 +92,8 @@ def parts(source: Source) -> list[str]:
 
 
 def is_recording(source: Source) -> bool:
-    return bool(parts(source))
+    library = "openpyxl" if source.head(2) == b"PK" else "xlrd"
+    return can_look_into(source, library) and bool(parts(source))
 
 
 def read_excel(source: Source) -> Contents:
