@@ -10,6 +10,7 @@ import typer
 from beatclf.cli.options import (
     DefaultFs,
     Detector,
+    Edits,
     End,
     Fs,
     Jobs,
@@ -18,6 +19,7 @@ from beatclf.cli.options import (
     Output,
     Paths,
     Peaks,
+    Rules,
     Start,
     Unit,
 )
@@ -39,15 +41,10 @@ def analyze(
     start: Start = None,
     end: End = None,
     peaks: Peaks = None,
-    edits: Annotated[
-        Path | None,
-        typer.Option(help="A reviewer's corrections. Default: OUTPUT/NAME.edits.csv."),
-    ] = None,
+    edits: Edits = None,
     model: Models = None,
     detector: Detector = "default",
-    rules: Annotated[
-        Path | None, typer.Option(help="A TOML file that changes the definitions of episodes.")
-    ] = None,
+    rules: Rules = None,
     jobs: Jobs = -1,
     scheduler: Annotated[
         str | None,

@@ -67,6 +67,14 @@ Models = Annotated[
 Detector = Annotated[
     str, typer.Option("--detector", help="The R-peak detector: default, pan-tompkins or neurokit.")
 ]
+Rules = Annotated[
+    Path | None,
+    typer.Option("--rules", help="A TOML file that changes the definitions of episodes."),
+]
+Edits = Annotated[
+    Path | None,
+    typer.Option("--edits", help="A reviewer's corrections. Default: OUTPUT/NAME.edits.csv."),
+]
 Reference = Annotated[
     str,
     typer.Option("--reference", metavar="EXT", help="The extension of the reference annotations."),

@@ -3,13 +3,26 @@
 import signal
 import threading
 from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from beatclf.cli.analyze import print_outcome
-from beatclf.cli.options import Detector, Fs, Jobs, Leads, Output, Paths, Unit
+from beatclf.cli.options import (
+    DefaultFs,
+    Detector,
+    End,
+    Fs,
+    Jobs,
+    Leads,
+    Models,
+    Output,
+    Paths,
+    Peaks,
+    Rules,
+    Start,
+    Unit,
+)
 from beatclf.cli.terminal import print_error, print_note, print_result
 
 if TYPE_CHECKING:
@@ -20,16 +33,15 @@ def review(
     paths: Paths,
     output: Output,
     fs: Fs = None,
+    default_fs: DefaultFs = None,
     lead: Leads = None,
     unit: Unit = None,
-    model: Annotated[
-        list[Path] | None,
-        typer.Option(help="A model of your own, in place of the shipped one. May be repeated."),
-    ] = None,
+    start: Start = None,
+    end: End = None,
+    peaks: Peaks = None,
+    model: Models = None,
     detector: Detector = "default",
-    rules: Annotated[
-        Path | None, typer.Option(help="A TOML file that changes the definitions of episodes.")
-    ] = None,
+    rules: Rules = None,
     jobs: Jobs = -1,
     port: Annotated[
         int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1; 0 is any free one.")
@@ -49,7 +61,16 @@ def review(
     from beatclf.review.server import Server
 
     options = checked_options(
-        fs=fs, leads=lead or (), unit=unit, models=model or (), detector=detector, rules=rules
+        fs=fs,
+        default_fs=default_fs,
+        unit=unit,
+        leads=lead or (),
+        models=model or (),
+        detector=detector,
+        rules=rules,
+        start_s=start,
+        end_s=end,
+        peaks=peaks,
     )
     given = None if options == Options() else options
     library = open_library(resolve(paths), output, given, jobs=jobs, on_outcome=print_outcome)
@@ -64,6 +85,9 @@ def review(
     if failures or any(outcome.error for outcome in library.outcomes.values()):
         raise typer.Exit(1)
     print_note(f"The results in {output} are up to date.")
+    states = [outcome.figures["reviewed"] for outcome in library.outcomes.values()]
+    if unfinished := states.count("partly"):
+        print_note(f"Only partly reviewed, as Done was not pressed: {unfinished} of {len(states)}.")
 
 
 def _serve(server: "Server", *, browser: bool) -> None:

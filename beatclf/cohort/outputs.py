@@ -130,6 +130,14 @@ def earlier_summaries(folder: Path) -> Iterator[tuple[str, dict[str, Any]]]:
             yield path.stem, summary
 
 
+def review_state(summary: dict[str, Any]) -> str:
+    """Return whether results were reviewed: "no", "partly" or "yes"."""
+    review = summary.get("review")
+    if not isinstance(review, dict):
+        return "no"
+    return "yes" if review.get("finished", True) else "partly"
+
+
 def source_of(summary: dict[str, Any]) -> Path | None:
     """Return the file that a summary was made from. One that was edited may lack anything."""
     with suppress(KeyError, TypeError):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from beatclf.cohort.outputs import EDITS_SUFFIX
+from beatclf.cohort.outputs import EDITS_SUFFIX, review_state
 from beatclf.io.discovery import record_files
 from beatclf.io.origin import sha256
 from beatclf.io.peaks import peak_file
@@ -123,5 +123,5 @@ def figures(summary: dict[str, Any]) -> dict[str, Any]:
         **{key: measured.get(key) for key in ("pr_ms", "qrs_ms", "qt_ms")},
         "qtc_fridericia_ms": measured.get("qtc_ms", {}).get("fridericia"),
         "record_class": (summary.get("record_class") or {}).get("class"),
-        "reviewed": "no" if summary.get("review") is None else "yes",
+        "reviewed": review_state(summary),
     }

@@ -1,7 +1,7 @@
 """A recording with its reference annotations, whatever its format and wherever those are.
 
 An annotated record is named by one file. That is the recording itself, with RECORD.atr beside it,
-or the NAME.json of results that have been reviewed, with NAME.edits.csv beside it.
+or the NAME.json of results that have been reviewed.
 """
 
 from collections.abc import Iterable
@@ -9,11 +9,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from beatclf.cohort.outputs import EDITS_SUFFIX, read_summary, source_of
+from beatclf.cohort.outputs import EDITS_SUFFIX, read_summary, review_state, source_of
 from beatclf.datasets.catalogue import DATABASES
 from beatclf.datasets.databases import beside, parse_split
 from beatclf.datasets.sources import recordings
-from beatclf.errors import BeatclfError
+from beatclf.errors import BeatclfError, warn
 from beatclf.io import as_recording, read, record_files
 from beatclf.io.annotations import Annotations, read_annotations
 from beatclf.io.channels.selection import Lead
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from beatclf.result import Analysis
 
 _EDITS = EDITS_SUFFIX.lstrip(".")
+_HOW_TO_FINISH = "Check the rest in `beatclf review`, and press Done."
 
 
 def find_annotated(sources: Iterable[str | Path], annotator: str = "atr") -> list[Path]:
@@ -47,7 +48,7 @@ def find_all(source: str | Path, *, split: str | None = None) -> tuple[Path, lis
         return path.parent, [path]
     reviewed = []
     if str(source) not in DATABASES and not parse_split(source, split)[1] and path.is_dir():
-        reviewed = [file for file in sorted(path.rglob("[!.]*.json")) if is_reviewed(file)]
+        reviewed = _finished_reviews(path)
     try:
         folder, files = recordings(source, split=split)
     except BeatclfError:
@@ -58,9 +59,24 @@ def find_all(source: str | Path, *, split: str | None = None) -> tuple[Path, lis
     return folder, [*(file for file in files if file.resolve() not in replaced), *reviewed]
 
 
+def _finished_reviews(folder: Path) -> list[Path]:
+    """What a reviewer has not yet seen is only the model's own answer, and no reference."""
+    files = [file for file in sorted(folder.rglob("[!.]*.json")) if is_reviewed(file)]
+    partly = [file for file in files if review_state(read_summary(file) or {}) == "partly"]
+    if partly:
+        warn(
+            f"{folder}: left out as only partly reviewed: {len(partly):,} of {len(files):,} "
+            f"records, such as {partly[0].stem}. {_HOW_TO_FINISH}"
+        )
+    return [file for file in files if file not in partly]
+
+
 def is_reviewed(file: Path) -> bool:
-    """Return whether a file is the NAME.json of results with a reviewer's edits beside them."""
-    return file.suffix == ".json" and _sidecar(file, _EDITS).is_file() and bool(read_summary(file))
+    """Return whether a file is the NAME.json of results with edits, in them or beside them."""
+    summary = read_summary(file) if file.suffix == ".json" else None
+    if summary is None:
+        return False
+    return review_state(summary) != "no" or _sidecar(file, _EDITS).is_file()
 
 
 def has_reference(file: Path, annotator: str = "atr") -> bool:
@@ -102,13 +118,15 @@ def read_annotated(
 
 
 def read_reviewed(file: Path) -> "Analysis":
-    """Return the corrected results in a NAME.json, unless they lack some of their edits."""
+    """Return the corrected results in a NAME.json, unless they lack some edits or some review."""
     result, edits = _load(file), _sidecar(file, _EDITS)
-    if result.run.get("edits_sha256") != sha256(edits):
+    if edits.is_file() and result.run.get("edits_sha256") != sha256(edits):
         raise BeatclfError(
             f"{file}: does not include the latest {edits.name}. "
             f"Run `beatclf analyze` on its recording again, with -o {file.parent}."
         )
+    if review_state(result.summary) == "partly":
+        raise BeatclfError(f"{file}: is only partly reviewed. {_HOW_TO_FINISH}")
     return result
 
 

@@ -81,6 +81,7 @@ def render(result: Analysis, *, notes: Sequence[str] = ()) -> str:
         clock=clock,
         notes=notes,
         review=_review(result.summary.get("review")),
+        is_partly_reviewed=not (result.summary.get("review") or {}).get("finished", True),
         wave_trend=wave_trend(result),
         suspects=[e for e in examples if e.kind == SUSPECT],
         headline=_headline(result),

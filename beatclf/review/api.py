@@ -10,7 +10,7 @@ from beatclf.io.writers.claims import folder_lock
 from beatclf.plots.words import length
 from beatclf.review import signals, views
 from beatclf.review.actions import edits_of
-from beatclf.review.library import Library, edits_file
+from beatclf.review.library import Library
 from beatclf.review.session import Session
 from beatclf.rhythm.edits.apply import is_about_edits
 
@@ -25,9 +25,9 @@ def records(library: Library) -> Answer:
     rows = []
     for task in library.tasks:
         outcome = library.outcomes[task.name]
-        row = {"name": task.name, "error": outcome.error, "reviewed": edits_file(task).exists()}
+        row = {"name": task.name, "error": outcome.error}
         if figures := outcome.figures:
-            row |= {key: figures[key] for key in ("label", "beats", "S", "V")}
+            row |= {key: figures[key] for key in ("label", "beats", "S", "V", "reviewed")}
             row["length"] = length(figures["duration_s"])
             row["findings"] = [views.finding(code) for code in figures["findings"].split()]
         rows.append(row)
@@ -79,7 +79,9 @@ def _changing(change: Callable[[Session, Asked], None]) -> Handler:
 
 
 def _finish(library: Library, number: int, asked: Asked) -> Answer:
-    answer = _changing(lambda session, _: session.journal.keep())(library, number, asked)
+    """Say that the review is `finished`, or that it is not after all, and write the results."""
+    finished = bool(asked.get("finished", True))
+    answer = _changing(lambda s, _: s.journal.set_finished(finished))(library, number, asked)
     _write_now(library)
     return answer
 

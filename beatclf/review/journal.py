@@ -21,30 +21,29 @@ MADE = "made"
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """The edits of one action, and their lines in the file."""
+    """The edits of one action, and their lines in the file, each but for its last cell."""
 
     edits: list[Edit]
-    lines: bytes
+    lines: list[str]
     number: int = 0
 
 
 class Journal:
-    """The steps in a file of edits. A change that cannot be saved does not happen."""
+    """The steps in a file of edits. A change that cannot be saved does not happen.
+
+    `finished` says that the whole record was checked. With no steps, only such a review has a file.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._stamp = self._current_stamp()
         columns, rows = log.read_rows(path) if self._stamp else (list(log.COLUMNS), [])
-        self._columns = list(dict.fromkeys([*columns, STEP, MADE, log.VERSION_COLUMN]))
+        names = dict.fromkeys([*columns, STEP, MADE, log.VERSION_COLUMN])
+        self._columns = [name for name in names if name != log.FINISHED_COLUMN]
         by_step = groupby(rows, lambda row: row.cells.get(STEP) or row.place)
         self.steps = [self._step_of(list(alike)) for _, alike in by_step]
         self.undone: list[Step] = []
-        # The file's presence says that the record was reviewed, so undo may take it away again.
-        self._keeps_file = self._stamp is not None
-
-    @property
-    def exists(self) -> bool:
-        return self._stamp is not None
+        self.finished = self._stamp is not None and all(row.finished for row in rows)
 
     @property
     def is_stale(self) -> bool:
@@ -55,34 +54,34 @@ class Journal:
         number = max((step.number for step in self.steps), default=0) + 1
         made = datetime.now(UTC).isoformat(timespec="seconds")
         shared = {STEP: number, MADE: made, log.VERSION_COLUMN: log.FORMAT_VERSION}
-        lines = []
+        lines: list[str] = []
         for edit in edits:
             cells = shared | {"action": edit.action, "value": edit.value}
             cells |= {"start_s": "{0:.3f}", "end_s": "{1:.3f}"}
-            pattern = ",".join(str(cells.get(column, "")) for column in self._columns) + "\r\n"
+            pattern = ",".join(str(cells.get(column, "")) for column in self._columns)
             lines += map(pattern.format, *edit.spans.T.tolist())
-        self._save([*self.steps, Step(edits, "".join(lines).encode(), number)])
+        self._save([*self.steps, Step(edits, lines, number)], self.finished)
         self.undone = []
 
     def undo(self) -> None:
         last = self.steps[-1]
-        self._save(self.steps[:-1])
+        self._save(self.steps[:-1], self.finished)
         self.undone.append(last)
 
     def redo(self) -> None:
-        self._save([*self.steps, self.undone[-1]])
+        self._save([*self.steps, self.undone[-1]], self.finished)
         self.undone.pop()
 
-    def keep(self) -> None:
-        """Write the file even if it has no edits: the record was checked and found right."""
-        self._keeps_file = True
-        if not self.exists:
-            self._save(self.steps)
+    def set_finished(self, finished: bool) -> None:
+        if finished != self.finished:
+            self._save(self.steps, finished)
 
-    def _save(self, steps: list[Step]) -> None:
-        if steps or self._keeps_file:
+    def _save(self, steps: list[Step], finished: bool) -> None:
+        if steps or finished:
+            ending = ",yes\r\n" if finished else ",no\r\n"
             with replacing(self.path) as scratch, scratch.open("wb") as file:
-                file.writelines([_as_lines([self._columns]), *(step.lines for step in steps)])
+                file.write(f"{_as_line([*self._columns, log.FINISHED_COLUMN])}\r\n".encode())
+                file.writelines((ending.join(step.lines) + ending).encode() for step in steps)
                 file.flush()
                 os.fsync(file.fileno())
         else:
@@ -90,10 +89,10 @@ class Journal:
                 self.path.unlink(missing_ok=True)
             except OSError as error:
                 raise BeatclfError(f"{self.path}: cannot be removed: {error.strerror}.") from None
-        self.steps, self._stamp = steps, self._current_stamp()
+        self.steps, self.finished, self._stamp = steps, finished, self._current_stamp()
 
     def _step_of(self, rows: list[Row]) -> Step:
-        lines = _as_lines([[row.cells.get(name, "") for name in self._columns] for row in rows])
+        lines = [_as_line([row.cells.get(name, "") for name in self._columns]) for row in rows]
         number = rows[0].cells.get(STEP, "")
         return Step(log.as_edits(rows), lines, int(number[:18]) if number.isdecimal() else 0)
 
@@ -105,7 +104,7 @@ class Journal:
         return status.st_ino, status.st_size, status.st_mtime_ns
 
 
-def _as_lines(rows: Sequence[Sequence[str]]) -> bytes:
+def _as_line(cells: Sequence[str]) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows(rows)
-    return text.getvalue().encode()
+    csv.writer(text).writerow(cells)
+    return text.getvalue().removesuffix("\r\n")

@@ -63,8 +63,8 @@ def windows(recording: Recording, times: Sequence[float]) -> tuple[dict[str, flo
         start = round(time_s * fs) - before - step // 2
         samples, skipped = shown.span(start, start + before + after), max(-start, 0)
         row[:, skipped : skipped + len(samples)] = samples.T
-    rows = sum((rows[:, :, phase::step] for phase in range(1, step)), rows[:, :, ::step]) / step
-    return {"start": -before / fs, "rate": fs / step}, rows - _baseline(rows)
+    means = sum((rows[:, :, phase::step] for phase in range(1, step)), rows[:, :, ::step]) / step
+    return {"start": -before / fs, "rate": fs / step}, means - _baseline(means)
 
 
 def _baseline(rows: FloatArray) -> FloatArray:

@@ -83,7 +83,7 @@ def state(session: Session, known_layout: str | None) -> tuple[dict[str, Any], A
         "counts": np.bincount(label, minlength=len(AAMI)),
         "needsReview": getattr(result, "needs_review", []),
         "details": details.tolist(),
-        "reviewed": journal.exists,
+        "finished": journal.finished,
         "steps": len(journal.steps),
         "undo": in_words(journal.steps[-1].edits) if journal.steps else None,
         "redo": in_words(journal.undone[-1].edits) if journal.undone else None,

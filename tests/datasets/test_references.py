@@ -7,7 +7,7 @@ import pytest
 import beatclf
 from beatclf.datasets.references import find_annotated, read_annotated, recording_file
 from beatclf.datasets.simulate import simulate
-from beatclf.errors import BeatclfError
+from beatclf.errors import BeatclfError, BeatclfWarning
 from beatclf.io.annotations import write_annotations
 
 HEADING = "action,start_s,end_s,value\n"
@@ -58,6 +58,23 @@ def test_results_that_lack_the_latest_edits_are_refused(lab):
     (lab / "out" / "a.edits.csv").write_text(HEADING)
     with pytest.raises(BeatclfError, match=r"does not include the latest a\.edits\.csv"):
         read_annotated(lab / "out" / "a.json")
+
+
+def test_a_review_that_is_under_way_is_no_reference(lab):
+    edits = lab / "out" / "b.edits.csv"
+    edits.write_text("action,start_s,end_s,value,finished\nlabel,0,5,Q,no\n")
+    # No row reaches this part, and still the review is not finished.
+    saved = beatclf.analyze(lab / "b.csv", fs=200, edits=edits, start_s=10).save(lab / "out")
+    with pytest.warns(BeatclfWarning, match="only partly reviewed: 1 of 2 records, such as b"):
+        assert find_annotated([lab]) == [lab / "out" / "a.json"]
+    with pytest.raises(BeatclfError, match="only partly reviewed"):
+        read_annotated(saved)
+
+
+def test_edits_that_were_kept_elsewhere_count(lab):
+    (lab / "out" / "a.edits.csv").rename(lab / "mine.txt")
+    (file,) = find_annotated([lab / "out"])
+    assert "V" in read_annotated(file)[1].symbol
 
 
 def test_the_model_is_scored_against_the_corrections(lab, cli):

@@ -42,6 +42,8 @@ def test_a_group_is_relabelled_with_one_key_and_the_report_follows(page, out):
     page.press("Ctrl+z")
     assert page.counts() == before
     page.click("#redo")
+    assert page.text("#saved") == "Partly reviewed · 1 step saved"
+    assert b"Partly reviewed:" in page.client.request("records/0/report")[1]
     page.press("d")
     assert json.loads((out / "holter.json").read_text())["beats"]["counts"] == page.counts()
     asked = [event["request"]["url"] for event in page.heard("Network.requestWillBeSent")]

@@ -121,14 +121,22 @@ def test_a_step_is_undone_whole_even_in_a_later_review(client, serve, records, o
     assert len(pd.read_csv(out / "holter.edits.csv")) == 2
 
 
-def test_a_record_counts_as_reviewed_once_it_is_edited_or_finished(client, out):
+def test_a_record_counts_as_reviewed_only_once_it_is_done(client, serve, records, out):
+    def reviewed():
+        client.library.writer.flush()
+        return pd.read_csv(out / "summary.csv")["reviewed"].item()
+
     state = client.edit(client.ask("open"), "label", "Q", beats=[3])
-    assert state["reviewed"]
-    state = client.change("undo", state)
-    assert not state["reviewed"]
-    assert client.change("finish", state)["reviewed"]
-    assert summary(out)["review"]["edits"] == 0
-    assert pd.read_csv(out / "summary.csv")["reviewed"].tolist() == ["yes"]
+    assert reviewed() == "partly"
+    assert not serve(records / "holter.hea").ask("open")["finished"]
+    state = client.edit(client.change("finish", state), "label", "Q", beats=[4])
+    assert (state["finished"], reviewed()) == (True, "yes")
+    state = client.change("finish", state, finished=False)
+    assert (state["steps"], reviewed()) == (2, "partly")
+    state = client.change("undo", client.change("undo", state))
+    assert reviewed() == "no"
+    client.change("finish", state)
+    assert (reviewed(), summary(out)["review"]["edits"]) == ("yes", 0)
 
 
 def test_an_edit_that_cannot_be_saved_does_not_happen(client, monkeypatch):

@@ -72,6 +72,7 @@ def test_rows_apply_in_order_and_spans_include_their_ends(edit):
     assert beat_at(reviewed, 11).revised_by == ""
     counted = {key: count for key, count in reviewed.figures.items() if count}
     assert counted == {
+        "finished": True,
         "edits": 4,
         "unfit_edits": 1,
         "beats_confirmed": 1,
@@ -193,7 +194,9 @@ def test_rounded_times_leave_no_sliver_and_join_no_pauses():
 def test_a_gap_in_former_vf_is_no_pause_but_one_in_rejected_noise_is(edit):
     gap = np.array([[9.5, 19.5]])
     beats = machine().with_noise(gap).beats
-    fibrillating, noisy = (replace(machine(), beats=beats, **{kind: gap}) for kind in ("vf", "noise"))
+    fibrillating, noisy = (
+        replace(machine(), beats=beats, **{kind: gap}) for kind in ("vf", "noise")
+    )
     assert episodes(edit("reject,9.5,19.5,vf", labelled=fibrillating), "pause") == []
     assert episodes(edit("mark,9.5,19.5,vt", labelled=noisy), "pause") == []
     assert episodes(edit("reject,9.5,19.5,unreadable", labelled=noisy), "pause") == [[9, 20]]

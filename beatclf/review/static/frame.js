@@ -95,7 +95,16 @@ function drawSummary() {
       finding,
       inTurn(() => showFinding(finding)),
     );
-  fill(byId("findings"), h("span.verdict", {}, record.label), record.findings.map(chip));
-  const saved = record.steps ? `${count(record.steps, "step")} saved` : "Reviewed, no changes";
-  fill(byId("saved"), record.reviewed ? h("span.good", {}, `✓ ${saved}`) : "Not reviewed");
+  const verdict = [h("span.soft", {}, "Label"), h("span.verdict", {}, record.label)];
+  fill(byId("findings"), verdict, record.findings.map(chip));
+  const state = record.finished ? "yes" : record.steps ? "partly" : "no";
+  const saved = record.steps ? ` · ${count(record.steps, "step")} saved` : "";
+  fill(byId("saved"), reviewState(state), saved);
 }
+
+export const reviewState = (state) =>
+  ({
+    yes: h("span.good", {}, "✓ Reviewed"),
+    partly: h("span.partly", { title: "Press D once all of it is checked" }, "Partly reviewed"),
+    no: h("span.soft", {}, "Not reviewed"),
+  })[state];

@@ -27,6 +27,7 @@ const IN_RECORD = [
   { keys: ["g"], help: "Go to a time", run: goTo },
   { keys: ["w"], help: "Write the report and open it", run: openReport },
   { keys: ["d"], help: "Done: mark as reviewed and write all files", run: finish },
+  { keys: ["Shift+d"], help: "Not done after all", run: reopen },
   HELP,
 ];
 
@@ -68,6 +69,11 @@ async function finish() {
   await send("finish");
   toast(`${record.name} is reviewed, and its files are written.`, { seconds: 6 });
   if (record.several) await records.showNextOpen();
+}
+
+async function reopen() {
+  await send("finish", { finished: false });
+  toast(`${record.name} no longer counts as reviewed. Its edits are kept.`);
 }
 
 function nameOf(event) {

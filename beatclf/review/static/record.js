@@ -65,7 +65,8 @@ export const classOf = (beat) => record.classes[record.labels[beat]];
 export const episodes = memo(
   () => record.revision,
   () => {
-    const tenths = ({ start, end }) => Math.floor(10 * (end - start) + 0.023);
+    // Lengths are compared as they are shown, so that rounding in an edit reorders nothing.
+    const tenths = ({ start, end }) => Math.round(10 * (end - start) + 0.023);
     const all = Array.from(record.episodeKind, (rank, row) => ({
       rank,
       kind: record.kinds[rank],

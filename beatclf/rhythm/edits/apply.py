@@ -40,7 +40,8 @@ def apply_edits(labelled: LabelledBeats, edits: Sequence[Edit], fs: float) -> Re
     reviewed = editor.finish(editor.unedited.after(list(edits)))
     types = labelled.beats.dtypes.to_dict()
     beats = reviewed.labelled.beats.astype(types | {"machine_label": types["label"]})
-    return replace(reviewed, labelled=replace(reviewed.labelled, beats=beats))
+    figures = {"finished": all(edit.finished for edit in edits)} | reviewed.figures
+    return replace(reviewed, labelled=replace(reviewed.labelled, beats=beats), figures=figures)
 
 
 class Editor:

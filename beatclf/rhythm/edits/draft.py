@@ -20,8 +20,6 @@ ADDED = -1
 # A beat is masked while it lies in VF or unreadable time, and returns if that is rejected.
 PRESENT, MASKED, DELETED = 0, 1, 2
 
-_BEAT_ARRAYS = ("time", "row", "label", "status", "checked")
-
 
 class Draft:
     """Every beat that was ever there, in order of time, and the stretches around them.
@@ -79,8 +77,10 @@ class Draft:
         twins = self._nearest(time, MASKED)
         self.status[twins[twins >= 0]] = DELETED
         at = np.searchsorted(self.time, time)
-        for name, value in zip(_BEAT_ARRAYS, (time, ADDED, edit.value, PRESENT, True), strict=True):
-            setattr(self, name, np.insert(getattr(self, name), at, value))
+        self.time, self.row = np.insert(self.time, at, time), np.insert(self.row, at, ADDED)
+        self.label = np.insert(self.label, at, edit.value)
+        self.status = np.insert(self.status, at, PRESENT)
+        self.checked = np.insert(self.checked, at, True)
         if len(enclosed := time[within(time, self.beatless)]):
             self._make_room(enclosed)
 
@@ -182,5 +182,5 @@ class Draft:
     def _note_unfit(self, edit: Edit, unfit: BoolArray, reason: str) -> None:
         self.unfit += tuple(
             (edit.places[row] if edit.places else f"{edit.spans[row, 0]:.3f} s", reason)
-            for row in np.flatnonzero(unfit)
+            for row in np.flatnonzero(unfit).tolist()
         )

@@ -22,6 +22,8 @@ FORMAT_VERSION = 1
 COLUMNS = ("action", "start_s", "end_s", "value")
 # A file without this column is of version 1.
 VERSION_COLUMN = "format_version"
+# A review is under way while any row says "no" here. A file without this column is finished.
+FINISHED_COLUMN = "finished"
 
 # The values that each action takes. `delete` takes none, and ignores any.
 ACTIONS = {"label": AAMI, "add": AAMI, "delete": (), "mark": KINDS, "reject": KINDS}
@@ -31,13 +33,15 @@ ACTIONS = {"label": AAMI, "add": AAMI, "delete": (), "mark": KINDS, "reject": KI
 class Edit:
     """Consecutive rows of one action and value. `spans` has the start and end of each.
 
-    `places` say where each row was written, for warnings.
+    `places` say where each row was written, for warnings. `finished` is False for the edits of a
+    review that is still under way.
     """
 
     action: str
     value: str
     spans: FloatArray
     places: Sequence[str] = ()
+    finished: bool = True
 
 
 class Row(NamedTuple):
@@ -48,6 +52,7 @@ class Row(NamedTuple):
     start_s: float
     end_s: float
     place: str
+    finished: bool
     cells: dict[str, str]
 
 
@@ -94,7 +99,8 @@ def as_edits(rows: Iterable[Row]) -> list[Edit]:
     for (action, value), run in groupby(rows, lambda row: row[:2]):
         alike = list(run)
         spans = np.array([row[2:4] for row in alike], float)
-        edits.append(Edit(action, value, spans, [row.place for row in alike]))
+        places, finished = [row.place for row in alike], all(row.finished for row in alike)
+        edits.append(Edit(action, value, spans, places, finished))
     return edits
 
 
@@ -103,8 +109,9 @@ def for_part(edits: Sequence[Edit], start_s: float, end_s: float) -> list[Edit]:
     parts = []
     for edit in edits:
         kept = np.flatnonzero((edit.spans[:, 1] >= start_s) & (edit.spans[:, 0] < end_s))
-        if len(kept):
-            places = [edit.places[row] for row in kept] if edit.places else ()
+        # Even with no row here, an edit may have to tell that the review is under way.
+        if len(kept) or not edit.finished:
+            places = [edit.places[row] for row in kept.tolist()] if edit.places else ()
             parts.append(replace(edit, spans=edit.spans[kept] - start_s, places=places))
     return parts
 
@@ -142,7 +149,8 @@ def _checked(cells: dict[str, str], place: str) -> Row:
         raise BeatclfError(f"end_s ({end_s:g}) is before start_s ({start_s:g}).")
     if action == "add" and end_s != start_s:
         raise BeatclfError("`add` adds one beat: give its time as both start_s and end_s.")
-    return Row(action, value, start_s, end_s, place, cells)
+    finished = cells.get(FINISHED_COLUMN, "").lower() not in ("no", "false", "0")
+    return Row(action, value, start_s, end_s, place, finished, cells)
 
 
 def _seconds(cells: dict[str, str], column: str) -> float:

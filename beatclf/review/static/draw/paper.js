@@ -7,7 +7,7 @@ import { box, font, INK, middle, SOFT, text, trace } from "./trace.js";
 
 const MM_PER_S = 25;
 const [TOP, BOTTOM] = [24, 18];
-const BAND = 14;
+const [BAND, MOST_BANDS] = [14, 3];
 
 /** The start of a strip of `seconds` that has `time` in its middle, as far as the record allows. */
 export const centred = (time, seconds) =>
@@ -23,14 +23,16 @@ export async function drawPaper(canvas, { start, seconds, leads, zoom = 1, under
   const { pen, width, height } = surface(canvas);
   const x = (time) => ((time - start) / seconds) * width;
   const mm = width / seconds / MM_PER_S;
-  const [top, bottom] = [TOP, height - BOTTOM - BAND];
+  const bands = episodeRows(start, end);
+  const [top, bottom] = [TOP, height - BOTTOM - BAND * clamp(bands.length, 1, MOST_BANDS)];
   const lane = (bottom - top) / leads.length;
   const paper = { pen, width, height, x, top, bottom, lane, signal, start, end };
 
   grid(paper, mm);
-  episodeBands(paper);
+  bands.forEach((row, i) => row.forEach((episode) => episodeBand(paper, episode, i)));
   under?.(paper);
-  const { gains, scale } = scaleFor(leads, lane, mm, zoom);
+  // The gain stays the same from page to page, however many bands each has.
+  const { gains, scale } = scaleFor(leads, (height - TOP - BOTTOM - BAND) / leads.length, mm, zoom);
   pen.save();
   pen.beginPath();
   pen.rect(0, top, width, bottom - top);
@@ -96,24 +98,29 @@ function grid({ pen, width, top, bottom, x, start }, mm) {
   }
 }
 
-function episodeBands({ pen, x, top, bottom, start, end }) {
-  const shown = episodesBetween(start, end);
+/** The episodes of a stretch, in rows within which none overlap. */
+function episodeRows(start, end) {
   const rows = [];
-  for (const episode of shown) {
-    const { title, code, colour, kind, isRate } = episode.kind;
-    const [left, right] = [x(Math.max(episode.start, start)), x(Math.min(episode.end, end))];
-    let row = 0;
-    while (rows[row]?.some(([from, to]) => from < right - 1 && to > left + 1)) row += 1;
-    (rows[row] ??= []).push([left, right]);
-    const y = bottom + 1 - BAND * row;
-    const tint = kind === "unreadable" ? 0.16 : isRate ? 0 : 0.04;
-    box(pen, colour, tint, left, top, right - left, bottom - top);
-    box(pen, colour, 0.85, left, y, right - left - 1, BAND - 1);
-    pen.font = font(10, 600);
-    const fits = (name) => name && pen.measureText(name).width < right - left - 7;
-    const name = [title, code].find(fits) ?? "";
-    text(pen, name, left + 4, y + 10, { colour: "#fff", size: 10, weight: 600 });
+  for (const episode of episodesBetween(start, end)) {
+    const overlaps = (other) => other.start < episode.end - 0.01 && other.end > episode.start + 0.01;
+    const free = rows.find((row) => !row.some(overlaps));
+    if (free) free.push(episode);
+    else rows.push([episode]);
   }
+  return rows;
+}
+
+function episodeBand({ pen, x, top, bottom, height, start, end }, episode, row) {
+  const { title, code, colour, kind, isRate } = episode.kind;
+  const [left, right] = [x(Math.max(episode.start, start)), x(Math.min(episode.end, end))];
+  const y = height - BOTTOM - BAND * (row + 1) + 1;
+  const tint = kind === "unreadable" ? 0.16 : isRate ? 0 : 0.04;
+  box(pen, colour, tint, left, top, right - left, bottom - top);
+  box(pen, colour, 0.85, left, y, right - left - 1, BAND - 1);
+  pen.font = font(10, 600);
+  const fits = (name) => name && pen.measureText(name).width < right - left - 7;
+  const name = [title, code].find(fits) ?? "";
+  text(pen, name, left + 4, y + 10, { colour: "#fff", size: 10, weight: 600 });
 }
 
 /** Each beat's label, underlined if the reviewer gave it, and the intervals in ms. */

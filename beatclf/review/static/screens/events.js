@@ -17,7 +17,9 @@ const [kinds, rows] = [h("nav.kinds.panel"), h("div.rows")];
 // `chosen` names the current episode across edits, which may renumber them.
 const view = { at: 0, first: 0, offset: 0, chosen: null };
 const current = () => episodes()[view.at];
-const rowsOnPage = () => Math.max(Math.round(rows.clientHeight / ROW_HEIGHT), 1);
+// A few events share the room of a full page.
+const rowsOnPage = () =>
+  clamp(Math.round(rows.clientHeight / ROW_HEIGHT), 1, Math.max(episodes().length, 2));
 
 function select(at) {
   view.at = clamp(at, 0, episodes().length - 1);

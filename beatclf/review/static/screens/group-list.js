@@ -2,7 +2,7 @@
 
 import { clamp, fill, h } from "../dom.js";
 import { drawOverlay, median, sample } from "../draw/beats.js";
-import { memo, record, windows } from "../record.js";
+import { episodes, memo, record, stands, windows } from "../record.js";
 import { count, number } from "../words.js";
 
 const CARD_HEIGHT = 68;
@@ -42,7 +42,18 @@ export function tally(group) {
 
 export const isDone = (group) => tally(group).checked === group.beats.length;
 
-/** A group's usual rate, and how early its beats come against the eight intervals around each. */
+const fibrillation = memo(
+  () => record.revision,
+  () => episodes().filter((each) => each.kind.kind === "af" && stands(each)),
+);
+
+const isInAf = (beat) =>
+  fibrillation().some(({ start, end }) => start <= record.time[beat] && record.time[beat] <= end);
+
+/**
+ * A group's usual rate, and how early its beats come against the eight intervals around each.
+ * In AF an early beat is no S beat, so the reviewer is told.
+ */
 export function timing(group) {
   const { time, rr } = record;
   const beats = sample(group.beats, 101);
@@ -51,7 +62,8 @@ export function timing(group) {
   if (Number.isNaN(percent)) return "";
   const lateness = `${Math.abs(percent)}% ${percent < 0 ? "early" : "late"}`;
   const rate = Math.round(60 / median(beats.map(around)));
-  return `${Math.abs(percent) < 4 ? "on time" : lateness} · ${rate} bpm`;
+  const setting = beats.filter(isInAf).length > beats.length / 2 ? "mostly in AF" : `${rate} bpm`;
+  return `${Math.abs(percent) < 4 ? "on time" : lateness} · ${setting}`;
 }
 
 export const classTags = (group) =>

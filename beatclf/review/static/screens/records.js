@@ -4,7 +4,7 @@ import { call } from "../api.js";
 import { app, inTurn, show, toast } from "../app.js";
 import { directionOf } from "../cursor.js";
 import { byId, clamp, fill, h } from "../dom.js";
-import { findingChip } from "../frame.js";
+import { findingChip, reviewState } from "../frame.js";
 import { open, record } from "../record.js";
 import { count, number } from "../words.js";
 
@@ -43,11 +43,7 @@ function row({ name, length, label, findings, beats, S, V, reviewed, error }, id
           h("td", {}, h("span.verdict", {}, label)),
           h("td", {}, ...findings.map((finding) => findingChip(finding))),
           ...[beats, S, V].map(figure),
-          h(
-            "td",
-            {},
-            reviewed ? h("span.good", {}, "✓ Reviewed") : h("span.soft", {}, "Not reviewed"),
-          ),
+          h("td", {}, reviewState(reviewed)),
         ],
   );
 }
@@ -58,7 +54,7 @@ function step(by) {
 
 async function toNextOpen() {
   await load();
-  const isOpen = ({ reviewed, error }) => !reviewed && !error;
+  const isOpen = ({ reviewed, error }) => reviewed !== "yes" && !error;
   const later = view.rows.findIndex((each, id) => id > view.at && isOpen(each));
   const next = later < 0 ? view.rows.findIndex(isOpen) : later;
   if (next >= 0) view.at = next;
@@ -100,7 +96,7 @@ export const records = {
     return toNextOpen();
   },
   scope() {
-    const done = view.rows.filter(({ reviewed }) => reviewed).length;
+    const done = view.rows.filter(({ reviewed }) => reviewed === "yes").length;
     return `${count(view.rows.length, "record")} · ${number(done)} reviewed`;
   },
   update: load,
