@@ -10,6 +10,7 @@ from typer import Option
 from beatclf.cli.options import (
     DefaultFs,
     Detector,
+    Edits,
     End,
     Fs,
     Jobs,
@@ -74,6 +75,7 @@ def hrv(
     start: Start = None,
     end: End = None,
     peaks: Peaks = None,
+    edits: Edits = None,
     model: Models = None,
     detector: Detector = "default",
     jobs: Jobs = -1,
@@ -92,6 +94,7 @@ def hrv(
         ectopic, correction, detrend, smoothing, spectrum, bands, dfa_split, min_usable_percent
     )
     shared: dict[str, Any] = {"fs": fs, "default_fs": default_fs, "unit": unit, "peaks": peaks}
+    shared["edits"] = edits
     checked = checked_options(leads=lead or (), models=model or (), detector=detector, **shared)
     options = shared | {"lead": lead, "model": model, "start_s": start, "end_s": end}
     options["detector"] = None if detector == "default" else detector
@@ -134,5 +137,6 @@ def _line(rows: "pd.DataFrame") -> str:
         f"{len(measured):,} of {len(rows):,} row{'s' * (len(rows) > 1)} with figures",
         f"{rows['usable_percent'].mean():.0f}% usable",
         f"median RMSSD {measured.median():.1f} ms" if len(measured) else "",
+        "with a reviewer's edits" if rows["reviewed"].iloc[0] != "no" else "",
     ]
     return f"{rows['record'].iloc[0]}: {'; '.join(filter(None, facts))}"

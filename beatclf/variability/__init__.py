@@ -13,6 +13,7 @@ import pandas as pd
 
 from beatclf.analysis import analyze
 from beatclf.cohort.names import assign_names
+from beatclf.datasets.sources import resolve
 from beatclf.errors import BeatclfError, UsageError
 from beatclf.io.origin import absolute
 from beatclf.io.part import check_part
@@ -47,8 +48,8 @@ def hrv(
     ----------
     source : ECG, Analysis, intervals, or a list of these
         An ECG is anything that `beatclf.analyze` takes. Intervals are an array in ms, given
-        without `fs`, or a file of them. A folder stands for every record in it, and a dict
-        gives its keys as the names of its records.
+        without `fs`, or a file of them. A folder stands for every record in it, as do names such
+        as "mitdb", "mitdb/208" and "mitdb:DS2". A dict gives its keys as the names of its records.
     window_s : float or None
         The length of a window in seconds. None gives one row for the whole record.
     step_s : float, optional
@@ -149,7 +150,7 @@ def _records(source: Any) -> Sequence[tuple[str | None, Any]]:
     is_cohort = isinstance(source, list | tuple) and source and not _is_sample(source[0])
     sources = list(source) if is_cohort else [source]
     if all(map(_as_path, sources)):
-        paths = {absolute(path): path for path in find_sources(map(Path, sources))}
+        paths = {absolute(path): path for path in find_sources(resolve(sources))}
         names = assign_names(list(paths), kept={}, taken=())
         return [(names[known], path) for known, path in paths.items()]
     names_of = [getattr(getattr(record, "recording", record), "name", None) for record in sources]

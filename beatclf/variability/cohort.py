@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 from beatclf._utils import progress
 from beatclf.cohort.job import attempt
 from beatclf.cohort.names import assign_names
+from beatclf.cohort.outputs import EDITS_SUFFIX, earlier_summaries, is_summary, source_of
 from beatclf.cohort.workers import run_locally
 from beatclf.errors import BeatclfError, check_version
 from beatclf.io.origin import absolute
@@ -28,6 +30,8 @@ _DIGITS = 7
 
 # A record's source, its rows or None, its warnings, and its error or "".
 Result = tuple[Path, pd.DataFrame | None, tuple[str, ...], str]
+# A source, its name, and its file of edits.
+_Record = tuple[Path, str, Path | None]
 
 
 def measure_cohort(
@@ -40,14 +44,15 @@ def measure_cohort(
 ) -> int:
     """Measure `sources` into the folder's table. Return the number of other records that it keeps.
 
-    A record's new rows take the place of its earlier ones.
+    A record's new rows take the place of its earlier ones. Its edits in the folder are applied.
     """
     path, sources = folder / NAME, list(dict.fromkeys(map(absolute, sources)))
     check_replaceable({path: _is_table}, sources)
     with reserve(folder, lambda _: {}):
         names = assign_names(sources, kept={}, taken=())
-        work, tables = partial(_measure, request), {}
-        results = run_locally(work, list(names.items()), jobs=jobs, lost=_lost)
+        edits, tables = _edits_in(folder, sources), {}
+        records = [(source, name, edits.get(source)) for source, name in names.items()]
+        results = run_locally(partial(_measure, request), records, jobs=jobs, lost=_lost)
         with closing(results):
             for result in progress.track(results, "Records", total=len(sources)):
                 on_result(result)
@@ -57,12 +62,26 @@ def measure_cohort(
             return _merge(path, measured) if measured else 0
 
 
-def _measure(request: Request, record: tuple[Path, str]) -> Result:
-    source, name = record
+def _edits_in(folder: Path, sources: Sequence[Path]) -> dict[Path, Path]:
+    """Return the file of edits that `analyze` would apply to each source, where there is one."""
+    if not any(folder.glob(f"*{EDITS_SUFFIX}")):
+        return {}
+    owners = {name: source_of(summary) for name, summary in earlier_summaries(folder)}
+    kept = {source: name for name, source in owners.items() if source}
+    names = assign_names(sources, kept=kept, taken=owners)
+    files = {source: folder / f"{name}{EDITS_SUFFIX}" for source, name in names.items()}
+    return {source: file for source, file in files.items() if file.is_file()}
+
+
+def _measure(request: Request, record: _Record) -> Result:
+    source, name, edits = record
+    # Results have their edits in them already.
+    if edits and not request.options.get("edits") and not is_summary(source):
+        request = replace(request, options={**request.options, "edits": edits})
     return source, *attempt(lambda _: request.measure(source, name), source)
 
 
-def _lost(record: tuple[Path, str], cause: str) -> Result:
+def _lost(record: _Record, cause: str) -> Result:
     return record[0], None, (), f"{record[0]}: {cause}"
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from beatclf._utils.arrays import FloatArray
 from beatclf._utils.intervals import covered, of_kind
+from beatclf.cohort.outputs import review_state
 from beatclf.errors import BeatclfError, warn
 from beatclf.features.hrv import poincare, ratio, segment_statistics, time_domain
 from beatclf.models.waves.trends import measure_window
@@ -80,6 +81,7 @@ class _Measurer:
             "excluded_count": int(np.sum(np.isfinite(series.rr[rows]) & np.isnan(nn))),
             "interpolated_count": int(np.sum(np.isfinite(nn) & ~normal)),
             **self._burdens(start, end),
+            "reviewed": review_state(series.result.summary) if series.result else "no",
             "record": series.name,
             "segment": window.name,
             **self.settings.columns(from_ecg=series.result is not None),

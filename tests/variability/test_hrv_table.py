@@ -6,6 +6,7 @@ import pytest
 
 import beatclf
 from beatclf import BeatclfError, BeatclfWarning, Recording
+from beatclf.datasets.databases import SPLITS
 from beatclf.datasets.simulate import simulate
 from beatclf.report.page import render
 from beatclf.report.waves import wave_trend
@@ -187,6 +188,27 @@ def test_the_command_gathers_a_cohort_and_keeps_earlier_rows(cli, truth, tmp_pat
     _, third = run(tmp_path / "other" / "ecg", "--window", 120)
     assert third["record"][3:].tolist() == ["other_ecg"] * 3
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["hrv.csv"]
+
+
+def test_the_command_applies_the_edits_in_its_folder_to_their_own_record(cli, truth, tmp_path):
+    first, second = (truth.write(tmp_path / name / "ecg") for name in "ab")
+    out = beatclf.analyze(first, end_s=20).save(tmp_path / "out").parent
+    (out / "ecg.edits.csv").write_text("action,start_s,end_s,value\nmark,0,30,unreadable\n")
+    for record in (second, first):
+        assert cli("hrv", record, "-o", out, "--end", 100).status == 0
+    table = pd.read_csv(out / "hrv.csv")
+    assert table["reviewed"].tolist() == ["no", "yes"]
+    assert table["unreadable_percent"].tolist() == [0, 30]
+
+
+@pytest.mark.parametrize("name", ["mitdb", "mitdb/208", "mitdb:DS1"])
+def test_databases_are_known_by_name(name, cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("BEATCLF_DATA", str(tmp_path))
+    simulate(20, fs=250).write(tmp_path / "mitdb" / "208")
+    (tmp_path / "mitdb" / "RECORDS").write_text("208\n")
+    monkeypatch.setitem(SPLITS, "DS1", ("208",))
+    assert beatclf.hrv(name)["record"].tolist() == ["208"]
+    assert cli("hrv", name, "-o", tmp_path / "out").out.startswith("208: ")
 
 
 def test_the_command_keeps_a_table_of_the_users(cli, tmp_path):
