@@ -43,7 +43,7 @@ def _is_listing(path: Path, names: set[str]) -> bool:
 
 
 def _key_columns(path: Path) -> list[tuple[str, ...]]:
-    """Return the columns, in lower case, that may give each row a name of its itself."""
+    """Return the columns, in lower case, that may give each row a name of its own."""
     try:
         head = locate(path).head(_HEAD_BYTES)
         lines = decode(head).lower().splitlines()

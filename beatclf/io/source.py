@@ -199,15 +199,24 @@ class Archive:
         return Archive, (self._source,)
 
     def open(self, parts: tuple[str, ...]) -> IO[bytes]:
-        from zipfile import ZIP_DEFLATED, ZIP_STORED
-
-        member = self.members[parts]
-        if member.flag_bits & 1:
-            raise BeatclfError("is locked with a password. Unpack the archive first.")
-        # Only these two can be inflated a little at a time.
-        if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
-            raise BeatclfError("is compressed by an unusual method. Unpack the archive first.")
+        _check_member(member := self.members[parts])
         return self._zip.open(member)
+
+    def check_inflated_size(self, limit: int) -> None:
+        """Raise unless all the members fit `limit`, before a library opens them for itself."""
+        for member in (members := self._zip.infolist()):
+            _check_member(member)
+        check_limit("bytes once inflated", sum(member.file_size for member in members), limit)
+
+
+def _check_member(member: Any) -> None:
+    from zipfile import ZIP_DEFLATED, ZIP_STORED
+
+    if member.flag_bits & 1:
+        raise BeatclfError("is locked with a password. Unpack the archive first.")
+    # Only these two can be inflated a little at a time, and never past the size that they claim.
+    if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
+        raise BeatclfError("is compressed by an unusual method. Unpack the archive first.")
 
 
 @lru_cache(maxsize=4)

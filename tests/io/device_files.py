@@ -1,6 +1,7 @@
 """Imitations of what laboratory systems, carts and wearables write."""
 
 import base64
+import io
 import json
 import struct
 from binascii import crc_hqx
@@ -17,8 +18,11 @@ def needs(module):
     return pytest.mark.skipif(not find_spec(module), reason=f"needs the {extra} extra")
 
 
-def acq_bytes(channels, fs=FS):
-    """Return an AcqKnowledge 3.7 file of (name, unit, counts, step, divider of the rate)."""
+def acq_bytes(channels, fs=FS, markers=()):
+    """Return an AcqKnowledge 3.7 file of (name, unit, counts, step, divider of the rate).
+
+    `markers` are (tick, text).
+    """
     raw = struct.pack("<hiihhhd", 0, 38, 1894, len(channels), 0, 0, 1000 / fs).ljust(1894, b"\0")
     for number, (name, unit, digital, step, divider) in enumerate(channels):
         fields = 252, number, name.encode(), unit.encode(), len(digital), step, 0.0, number, divider
@@ -26,7 +30,10 @@ def acq_bytes(channels, fs=FS):
     raw += struct.pack("<hh", 4, 0) + struct.pack("<hh", 2, 2) * len(channels)
     ticks = range(max(len(digital) * divider for _, _, digital, _, divider in channels))
     samples = [c[2][tick // c[4]] for tick in ticks for c in channels if tick % c[4] == 0]
-    return raw + pack(16, samples) + bytes(8)
+    marks = b"".join(
+        struct.pack("<i6xh", tick, len(text)) + text.encode() + b"\0" for tick, text in markers
+    )
+    return raw + pack(16, samples) + struct.pack("<ii", len(marks), len(markers)) + marks
 
 
 def labchart_block(clock, rows, *, interval="0.004 s", titles="Pulse\tECG", ranges="5 V\t2 mV"):
@@ -68,8 +75,8 @@ def xdf_bytes(*streams):
     return raw
 
 
-def write_matlab_73(path, variables):
-    """Write arrays, texts, lists of texts and structs as MATLAB's -v7.3 does."""
+def matlab_73_bytes(variables):
+    """Return arrays, texts, lists of texts and structs as MATLAB's -v7.3 stores them."""
     import h5py
 
     def store(group, name, value):
@@ -89,12 +96,10 @@ def write_matlab_73(path, variables):
         node.attrs["MATLAB_class"] = np.bytes_(kind)
         return node
 
-    with h5py.File(path, "w", userblock_size=512) as file:
+    with h5py.File(buffer := io.BytesIO(), "w", userblock_size=512) as file:
         for name, value in variables.items():
             store(file, name, value)
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file")
-    return path
+    return b"MATLAB 7.3 MAT-file".ljust(512) + buffer.getvalue()[512:]
 
 
 def write_opensignals(path, sensors):

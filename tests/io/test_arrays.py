@@ -72,7 +72,13 @@ def test_twelve_unnamed_leads_are_named_only_if_they_obey_einthoven(tmp_path):
 
 @pytest.mark.parametrize(
     "beside",
-    [{"fs": FS}, {"Sampling_Rate": FS}, {"t": np.arange(3000) / FS}, {"isi": 4, "isi_units": "ms"}],
+    [
+        {"fs": FS},
+        {"Sampling_Rate": FS},
+        {"t": np.arange(3000) / FS},
+        {"isi": 4, "isi_units": "ms"},
+        {"dt": 0.004},
+    ],
     ids=lambda beside: next(iter(beside)),
 )
 def test_the_rate_names_and_units_stored_beside_the_signal_are_used(named, beside):
@@ -89,11 +95,40 @@ def test_one_rate_is_not_applied_to_arrays_of_different_lengths(named):
     assert read(path, fs=FS).duration == 12
 
 
+def test_an_array_may_have_a_rate_named_after_it(named):
+    slow = np.sin(np.arange(6000) / 80)
+    assert read(named(ecg=ecg()[:, 0], fs_ecg=FS, ppg=slow, ppg_fs=500)).fs == FS
+    with pytest.raises(BeatclfError, match="differ in length"):
+        read(named(ecg=ecg()[:, 0], ppg=slow, ppg_fs=500))
+
+
+@pytest.mark.parametrize(
+    "struct",
+    [
+        lambda name, x, fs: {"title": name, "values": x, "interval": 1 / fs, "units": "mV"},
+        lambda name, x, fs: {"name": name, "data": x, "samples_per_second": fs, "units": "mV"},
+    ],
+    ids=["Spike2", "bioread"],
+)
+def test_each_channel_may_be_a_struct_with_its_own_name_and_rate(tmp_path, mv, struct):
+    channels = {"a": struct("EMG", np.tile(mv, 2), 500), "b": struct("ECG", mv, FS)}
+    savemat(tmp_path / "r.mat", channels)
+    recording = read(tmp_path / "r.mat")
+    assert (recording.fs, recording.leads, recording.calibrated) == (FS, ("ECG",), True)
+    assert_allclose(recording.signal[:, 0], mv)
+
+
+def test_eeglab_names_each_channel_in_a_struct(tmp_path):
+    places = np.array([("Fz",), ("EKG",)], [("labels", object)])
+    savemat(tmp_path / "r.mat", {"EEG": {"srate": FS, "data": ecg().T, "chanlocs": places}})
+    assert_allclose(read(tmp_path / "r.mat").signal, ecg()[:, 1:])
+
+
 def test_a_stack_of_recordings_is_not_taken_for_leads(named):
     with pytest.raises(BeatclfError, match="separate recordings"):
         read(named(X=np.tile(ecg().T, (20, 1))), fs=FS)
     with pytest.raises(BeatclfError, match="one recording to a file"):
-        read(named(X=np.zeros((5, 100, 12))), fs=FS)
+        read(named(X=np.zeros((5, 100, 12)), y=[0, 1, 1, 0, 1]), fs=FS)
 
 
 def test_physionets_mark_for_a_missing_sample_is_missing(named):

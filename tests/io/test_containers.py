@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from beatclf import BeatclfError, read
 from beatclf.io import find_records, record_files
 from beatclf.io.annotations import read_annotations
-from tests.io.device_files import withings_text
+from tests.io.device_files import needs, withings_text
 from tests.io.files import FS, channel, counts, ecg, edf_bytes, pack, write_wfdb
 
 
@@ -119,6 +119,14 @@ def test_limits_hold_for_the_inflated_size(save, zipped, monkeypatch, name, star
     for path in (save(f"{name}.gz", gzip.compress(content)), zipped({name: content}) / name):
         with pytest.raises(BeatclfError, match="once inflated, and the limit is 50,000"):
             read(path, fs=FS)
+
+
+@needs("openpyxl")
+def test_every_member_of_a_workbook_counts_towards_its_limit(zipped, tmp_path, monkeypatch):
+    monkeypatch.setattr("beatclf.io.formats.spreadsheets.MAX_DOCUMENT_BYTES", 50_000)
+    path = zipped({"xl/workbook.xml": bytes(60_000), "xl//workbook.xml": ""})
+    with pytest.raises(BeatclfError, match="once inflated, and the limit is 50,000"):
+        read(path.rename(tmp_path / "r.xlsx"))
 
 
 def test_an_archive_that_cannot_be_used_says_why(save, zipped, mv):

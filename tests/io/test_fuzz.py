@@ -2,7 +2,9 @@
 
 import gzip
 import io
+import json
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,8 @@ from scipy.io import savemat
 
 from beatclf import BeatclfError, read
 from beatclf.io.annotations import Annotations, read_annotations, write_annotations
+from beatclf.io.formats import FORMATS, SUFFIXES, format_of
+from beatclf.io.source import locate
 from tests.io import device_files as devices
 from tests.io import files
 from tests.io.fuzzing import damage, edits, tries
@@ -54,6 +58,11 @@ LABCHART = {
     "samplerate": [[250, 125]],
     "titles": "ECG",
     "blocktimes": [738219.0, 738219.0001],
+}
+LABCHART_BLOCK = {
+    "data_block1": SHORT,
+    "titles_block1": "ECG",
+    "ticktimes_block1": np.arange(60) / 250,
 }
 SCP = {
     2: b"\x1f\x4e",
@@ -98,7 +107,16 @@ SEEDS = {
     "shimmer.csv": lambda: table(["a_Timestamp_CAL,a_ECG_LL-RA_CAL", "s,mV"], "{t},{x}"),
     "withings.csv": lambda: devices.withings_text({"2021-03-04 22:30:05": SHORT}).encode(),
     "movesense.json": lambda: devices.movesense_text(SHORT).encode(),
-    "r.acq": lambda: devices.acq_bytes([("ECG", "mV", SHORT, 0.005, 1)]),
+    "rows.json": lambda: json.dumps(
+        [{"data": [{"time": f"1:00:0{n}.{k}", "ecg": k} for k in range(10, 70)]} for n in (0, 1)]
+    ).encode(),
+    "biosppy.txt": lambda: table(["# Simple Text Format", "# Labels:= ECG"], "{x}"),
+    "blocks.mat": lambda: written(savemat, LABCHART_BLOCK, format="4"),
+    "structs.mat": lambda: written(
+        savemat, {name: {"title": "ECG", "values": SHORT, "interval": 0.004} for name in "ab"}
+    ),
+    "7.3.mat": lambda: devices.matlab_73_bytes({"s": {"ecg": SHORT, "labels": ["II"]}}),
+    "r.acq": lambda: devices.acq_bytes([("ECG", "mV", SHORT, 0.005, 1)], 250, [(9, "Segment 2")]),
     "r.xdf": lambda: devices.xdf_bytes(
         ("a", "ECG", ["b"], 250, np.arange(30) / 250, SHORT[:30, None])
     ),
@@ -116,6 +134,7 @@ EXTRAS = {
     "r.dcm": "pydicom",
     "r.acq": "bioread",
     "r.h5": "h5py",
+    "7.3.mat": "h5py",
     "r.parquet": "pyarrow",
     "r.xlsx": "openpyxl",
 }
@@ -159,6 +178,24 @@ def test_a_damaged_file_is_read_or_refused(folder, name):
         reads(folder / name, damage(sound, changes, fixed_width=name.endswith("df")), fs)
 
     check()
+
+
+def test_every_format_has_a_seed(folder):
+    seeded = set()
+    for name in SEEDS:
+        if name not in EXTRAS:
+            (folder / name).write_bytes(SEEDS[name]())
+            seeded |= set() if name.endswith(".zip") else {format_of(locate(folder / name))}
+    seeded |= {FORMATS[SUFFIXES[Path(name).suffix]] for name in EXTRAS}
+    assert seeded == set(FORMATS.values())
+
+
+@tries
+@given(edits)
+def test_a_damaged_sidecar_is_read_or_refused(folder, changes):
+    sound = b'{"SamplingFrequency": 250, "Columns": ["t", "ecg"], "ecg": {"Units": "mV"}}'
+    (folder / "a_physio.json").write_bytes(damage(sound, changes))
+    reads(folder / "a_physio.tsv", table([], "{t}\t{x}"), None)
 
 
 @tries

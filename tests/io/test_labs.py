@@ -2,7 +2,7 @@
 
 import gzip
 import json
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -15,8 +15,8 @@ from beatclf.io.description import describe
 from tests.io.device_files import (
     acq_bytes,
     labchart_block,
+    matlab_73_bytes,
     needs,
-    write_matlab_73,
     write_opensignals,
     xdf_bytes,
 )
@@ -77,6 +77,20 @@ def test_an_empty_last_labchart_channel_does_not_shift_the_names(save, mv):
 def test_labchart_times_that_belie_the_interval_are_told(save, mv):
     with pytest.warns(BeatclfWarning, match="states 1000 Hz but the times give 250"):
         read(save("r.txt", labchart_block("22:30:05", rows(mv), interval="0.001 s")))
+
+
+@pytest.mark.parametrize(("empty", "interval"), [("NaN", "2 ms"), ("", "500 Hz")])
+def test_a_slower_channel_may_leave_rows_empty(save, mv, empty, interval):
+    lines = [f"{n / 500}\t{n % 7}\t{empty if n % 2 else mv[n // 2]}" for n in range(2 * len(mv))]
+    recording = read(save("r.txt", labchart_block("22:30:05", lines, interval=interval)))
+    assert recording.fs == FS
+    assert_allclose(recording.signal[:, 0], mv)
+
+
+def test_a_temperature_that_keeps_rising_is_no_clock(save, mv):
+    lines = [f"{n / FS}\t{30 + n // 100 / 4}\t{value}" for n, value in enumerate(mv)]
+    facts = describe(save("r.txt", labchart_block("22:30:05", lines, titles="Skin temp\tECG")))
+    assert [channel["name"] for channel in facts["channels"]] == ["Skin temp", "ECG"]
 
 
 def test_labchart_without_an_ecg_lists_its_channels(save, mv):
@@ -151,6 +165,27 @@ def test_acqknowledge_gives_the_ecg_at_its_own_rate(save, mv, capfd):
 
 
 @needs("bioread")
+def test_appended_acqknowledge_segments_keep_their_times_or_are_told(save, mv, monkeypatch):
+    channels = [("ECG", "mV", counts(np.tile(mv, 2)), 0.005, 2), ("EDA", "", range(12000), 1, 1)]
+    markers = [(0, "Segment 1"), (99, "stands up"), (6000, "Segment 2")]
+    path = save("r.acq", acq_bytes(channels, 2 * FS, markers))
+    with pytest.warns(BeatclfWarning, match="pause before 1 of its blocks is not known"):
+        assert_allclose(read(path).signal, with_gap(mv, 0))
+    # From version 4, each marker has the time at which it was made.
+    made = property(lambda m: START + timedelta(minutes=m.sample_index / 6000), lambda *_: None)
+    monkeypatch.setattr("bioread.biopac.EventMarker.date_created_utc", made, raising=False)
+    recording = read(path)
+    assert recording.start == START
+    assert_allclose(recording.signal, with_gap(mv, 48))
+
+
+def test_what_acqknowledge_computes_from_the_ecg_is_no_lead(save, mv):
+    header = ["4 msec/sample", "2 channels", "ECG, Y, RSPEC-R", "mV", "ECG R Height", "mV"]
+    lines = [f"{value}\t{1 + n // 200 % 3 / 9}" for n, value in enumerate(mv)]
+    assert read(save("r.txt", header + lines)).leads == ("ECG, Y, RSPEC-R",)
+
+
+@needs("bioread")
 def test_the_ecgs_of_two_people_are_not_taken_for_leads_of_one(save, mv):
     signals = {"ECG A": mv, "ECG B": np.roll(mv, 90), "ECG A2": ecg()[:, 1]}
     path = save("r.acq", acq_bytes([(n, "mV", counts(x), 0.005, 1) for n, x in signals.items()]))
@@ -182,9 +217,9 @@ def test_xdf_finds_an_ecg_among_an_amplifiers_channels_or_says_what_it_holds(sav
 
 
 @needs("h5py")
-def test_matlab_7_3_reads_as_earlier_versions_do(tmp_path):
+def test_matlab_7_3_reads_as_earlier_versions_do(save):
     struct = {"data": ecg() * 1000, "fs": float(FS), "labels": ["II", "V1"], "unit": "uV"}
-    recording = read(write_matlab_73(tmp_path / "r.mat", {"s": struct}))
+    recording = read(save("r.mat", matlab_73_bytes({"s": struct})))
     assert (recording.fs, recording.leads, recording.calibrated) == (FS, ("II", "V1"), True)
     assert_allclose(recording.signal, ecg())
 
@@ -250,6 +285,15 @@ def test_bids_inherits_from_every_sidecar_that_fits(tmp_path, save, bids, mv):
     assert_allclose(recording.signal[:, 0], mv)
     assert find_records(tmp_path) == [bids]
     assert set(record_files(bids)) == {bids, *sidecars}
+
+
+def test_a_lone_bids_channel_named_cardiac_may_be_an_ecg_or_a_pulse(save, mv):
+    sidecar = {"SamplingFrequency": FS, "Columns": ["cardiac"], "Units": ["mV"]}
+    save("sub-1_physio.json", json.dumps(sidecar))
+    assert read(save("sub-1_physio.tsv", mv)).calibrated
+    beat = np.arange(200) ** 3 * np.exp(-np.arange(200) / 15) / 4000
+    with pytest.raises(BeatclfError, match="no channel is named as an ECG or looks like one"):
+        read(save("sub-1_physio.tsv", np.tile(beat, 15)))
 
 
 def test_bids_without_a_sound_sidecar_is_not_guessed_at(save, bids):

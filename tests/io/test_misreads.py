@@ -118,22 +118,29 @@ def test_a_trigger_or_a_pulse_is_never_chosen(save, mv, kind):
         list(INTERVALS),
         list(INTERVALS / 1000),
         ["time,hr,rr", *(f"{n * 0.85:.2f},70,{rr}" for n, rr in enumerate(INTERVALS))],
+        [f"{t / 1000}\t{rr / 1000}" for t, rr in zip(np.cumsum(INTERVALS), INTERVALS, strict=True)],
         ["[Params]", "Version=106", "[HRData]", *INTERVALS],
         ["1600000000.0, IBI", *(f"{n * 0.85:.2f},{rr / 1000}" for n, rr in enumerate(INTERVALS))],
         ['{"data": [{"heartRate": {"average": 70, "rrData": [850]}}]}'],
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_intervals_point_to_the_hrv_command(save, lines):
     with pytest.raises(IntervalsError, match=r"RR intervals.*`beatclf hrv`"):
         read(save("r.txt", lines))
 
 
-@pytest.mark.parametrize("fs", [100, 250, 1000])
+@pytest.mark.parametrize("fs", [100, 250, 1000, 4000])
 def test_an_ecg_in_counts_is_not_called_intervals(save, fs):
     lead = counts(ecg(fs=fs)[:, 0]) + 512 + np.random.default_rng(0).integers(-6, 7, 12 * fs)
     with pytest.raises(BeatclfError, match="no sampling rate"):
         read(save("r.txt", lead))
+
+
+def test_packets_in_cells_are_not_taken_for_channels(save, mv):
+    rows = [f'{4 * at},"{counts(mv)[at : at + 20].tolist()}"' for at in range(0, 3000, 20)]
+    with pytest.raises(BeatclfError, match="packets or whole recordings in cells"):
+        read(save("r.csv", ["timestamp,samples", *rows]), fs=FS)
 
 
 def test_cut_beats_are_named_but_many_channels_are_not(tmp_path, mv):

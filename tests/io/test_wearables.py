@@ -84,10 +84,22 @@ def test_movesense_in_millivolts_is_not_scaled_again(save, mv):
         read(save("r.json", movesense_text(mv)[:-9]))
 
 
+def test_the_packets_of_another_strap_do_not_get_movesenses_scale(save, mv):
+    packets = [
+        {"time": 4 * at, "ecg": counts(mv)[at : at + 73].tolist()} for at in range(0, 3000, 73)
+    ]
+    recording = read(save("r.json", json.dumps(packets)))
+    assert (recording.fs, recording.calibrated) == (FS, False)
+    assert_allclose(recording.signal[:, 0], counts(mv))
+
+
 def test_other_json_may_hold_a_list_of_samples_or_of_rows(save, mv):
     listed = {"body": {"signal": list(mv), "sampling_frequency": FS}}
     rows = [{"time_ms": 4 * n, "ecg": value} for n, value in enumerate(mv)]
-    for document in (listed, rows):
+    clocked = [{"at": f"10:00:{n / FS:06.3f}", "ecg": value} for n, value in enumerate(mv)]
+    packed = [{"phone": at, "data": rows[at : at + 73]} for at in range(0, len(mv), 73)]
+    stamped = {"timestamp": 1_614_897_004, "samples": list(mv), "samplingFrequencyHz": "250"}
+    for document in (listed, rows, clocked, packed, stamped):
         recording = read(save("r.json", json.dumps(document)))
         assert recording.fs == FS
         assert_allclose(recording.signal[:, 0], mv)

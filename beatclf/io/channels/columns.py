@@ -21,6 +21,8 @@ from beatclf.recording import Loader
 _JUST_TIME = re.compile(r"time(stamp)?", re.IGNORECASE)
 # How far a stated rate may be from that of the times, as a fraction, if exact and if approximate.
 _RATE_TOLERANCE, _NOMINAL_RATE_TOLERANCE = 0.02, 0.002
+_INTERVAL_ROUNDING = 0.005
+_MIN_STRIDES = 100
 
 
 def from_columns(
@@ -62,6 +64,7 @@ def _from_columns(
         [column for column in by_role[role] if len(column.values) == length]
         for role in (Role.TIME, Role.COUNTER, Role.RISING)
     )
+    rising = [column for column in rising if not _times_beats(column, signals)]
     clock, no_rate = _best_clock([*_by_preference(times, signals), *rising])
     timing, inferred, rate_source = None, False, "file"
     if clock:
@@ -98,8 +101,11 @@ def _from_columns(
         timing = timing and without_resets(timing, 1000)
 
     gaps, damage = _Gaps(timing), "; ".join(problems)
+    strides = [_stride(column) if fs and len(gaps.rows) == 1 else 1 for column in signals]
+    signals = list(map(_filled_rows, signals, strides))
     channels = [
-        Channel(c.name, c.unit, fs, gaps.n_samples(len(c.values)), c.ecg, damage) for c in signals
+        Channel(c.name, c.unit, fs and fs / stride, gaps.n_samples(len(c.values)), c.ecg, damage)
+        for c, stride in zip(signals, strides, strict=True)
     ]
     load = gaps.around(in_memory(channels, [column.values for column in signals]))
     return Contents(format, channels, load, start, no_rate, inferred, rate_source)
@@ -109,6 +115,36 @@ def _by_preference(times: Sequence[Column], signals: Sequence[Column]) -> list[C
     """Each sensor may have its own times: prefer those that end with the ECG, and have a unit."""
     end = end_of_ecg(signals) if len(times) > 1 else 0
     return sorted(times, key=lambda c: (abs(c.end() - end) > end / 10, c.unit not in SECONDS))
+
+
+def _times_beats(column: Column, signals: Sequence[Column]) -> bool:
+    """Return whether a column rises by the RR intervals beside it, and so times no samples."""
+    steps, beside = np.diff(column.head()), signals[0].head()
+    return bool(
+        len(signals) == 1
+        and len(beside) == len(steps) + 1
+        and any(
+            np.isclose(steps * factor, intervals, rtol=_INTERVAL_ROUNDING).mean() > 0.9
+            for factor in (1, 1000)
+            for intervals in (beside[1:], beside[:-1])
+        )
+        and np.ptp(steps) > 2 * _INTERVAL_ROUNDING * np.median(steps)
+    )
+
+
+def _stride(column: Column) -> int:
+    """Return n for a slower channel, which fills every nth row and leaves the rest empty."""
+    rows = np.flatnonzero(np.isfinite(head := column.head()))
+    if len(rows) < _MIN_STRIDES or is_ecg(column.name, column.unit) is False:
+        return 1
+    stride = int(rows[1])
+    return stride if np.array_equal(rows, np.arange(0, len(head), stride)) else 1
+
+
+def _filled_rows(column: Column, stride: int) -> Column:
+    values = column.values
+    parts = (values[rows][-rows.start % stride :: stride] for rows in pieces(len(values)))
+    return column if stride == 1 else replace(column, values=gathered(parts, like=values))
 
 
 def _best_clock(candidates: Sequence[Column]) -> tuple[Clock | None, str]:

@@ -46,8 +46,8 @@ class Contents:
     """The channels of a file, and a loader for any of them that share a rate.
 
     The loader gives voltages in mV, and NaN past the end of a channel. `no_rate` says why the
-    channels have no rate. A rate that is `inferred` gives way to the user's. In a format for
-    `several_people`, ECG channels may belong to different hearts.
+    channels have no rate. A rate that is `inferred` gives way to the user's. A `laboratory` system
+    records whatever is plugged into it, so its channels may be of any kind, and of several people.
     """
 
     format: str
@@ -57,7 +57,7 @@ class Contents:
     no_rate: str = "no sampling rate in the file"
     inferred: bool = False
     rate_source: str = "file"
-    several_people: bool = False
+    laboratory: bool = False
 
 
 def with_distinct_names(contents: Contents) -> Contents:

@@ -23,7 +23,7 @@ _MIN_T_WAVE = 0.01
 _MIN_BPM = 21
 _MAX_PAUSE_RATIO = 1.7
 _MAX_ROUGHNESS = 0.9
-_TRIAL_RATES_HZ = (125, 250, 500, 1000)
+_TRIAL_RATES_HZ = (125, 250, 500, 1000, 2000, 4000)
 
 
 def _smooth(signal: FloatArray, length: float) -> FloatArray:

@@ -34,7 +34,8 @@ _ECG = re.compile(rf"{_ECG_WORD}|\b(?:{_LEAD_WORD})\b")
 _ABOUT_ECG = re.compile(
     r"\b(?:hrv?|rri?|ibi|nn|bpm|rate|heartrate|pulse|peaks?|rpeaks?|onsets?|offsets?|phase|quality"
     r"|status|off|id|labels?|class|annotations?|markers?|events?|flags?|edr|resp[a-z]*"
-    r"|impedance|time|timestamps?|gain|fs|frequency|index|idx|counter|valid[a-z]*|sqi|contact)\b"
+    r"|impedance|time|timestamps?|gain|fs|frequency|index|idx|counter|valid[a-z]*|sqi|contact"
+    r"|intervals?|r (?:wave )?(?:height|amplitude))\b"
 )
 _NOT_ECG = re.compile(
     r"\b(?:e[eomgd]g|eda|gsr|ppg|bvp|pleth[a-z]*|[sp][ap]?o2|sat|co2|etco2|abp|art|n?i?bp|pap|cvp"
@@ -66,7 +67,9 @@ _TIME = re.compile(
     r"time|stamp|zeit|\b(?:ts?|tm|elapsed|clock|epoch|utc|unix|date|temps|t[ei]e?mpo|tijd|tid|czas"
     r"|aika|время)\b|時間|时间|時刻"
 )
-_RATE = re.compile(r"(?:fs|sr|sf|sfreq|srate|sampl(?:e|ing)?(?:rate|freq(?:uency)?))(?:hz)?")
+_RATE = re.compile(
+    r"(?:fs|sr|sf|sfreq|srate|sampl(?:e|ing)?(?:rate|freq(?:uency)?))(?:hz)?|samplespersec(?:ond)?"
+)
 _INTERVALS = re.compile(
     r"\b(?:r ?r ?(?:i|s|ms|intervals?|data)?|ibis?|nni?|ppi|pp interval|inter ?beat)\b"
 )
@@ -123,6 +126,11 @@ def millivolts(unit: str) -> float | None:
     for word, symbol in _SPELLED.items():
         text = text.replace(word, symbol)
     return _MILLIVOLTS.get(_CYRILLIC.get(text, text))
+
+
+def measures_another_quantity(name: str, unit: str) -> bool:
+    """Return whether a channel is named as another sensor, or has the unit of one."""
+    return bool(_NOT_ECG.search(_words(name)) or _OTHER_UNIT.fullmatch(_fold(unit)))
 
 
 def opensignals_is_ecg(sensor: str) -> bool | None:

@@ -8,7 +8,7 @@ from enum import Enum, auto
 import numpy as np
 
 from beatclf._utils.arrays import FloatArray
-from beatclf.io.channels.names import SECONDS, is_ecg, names_time
+from beatclf.io.channels.names import SECONDS, is_ecg, measures_another_quantity, names_time
 from beatclf.io.scratch import Values
 
 HEAD_ROWS = 20_000
@@ -109,6 +109,9 @@ def _role(column: Column) -> Role:
         return Role.SIGNAL
     if column.unit in SECONDS:
         return Role.TIME
+    # A temperature or a skin conductance may rise for as long as a clock does.
+    if measures_another_quantity(column.name, column.unit):
+        return Role.SIGNAL
     is_integer = np.all(values == np.round(values))
     return Role.COUNTER if is_integer and _COUNTER.search(column.name.lower()) else Role.RISING
 

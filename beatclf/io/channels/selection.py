@@ -58,12 +58,14 @@ def ecg_channels(contents: Contents, label: str) -> list[int]:
     """Return the ECG channels: by name and unit, and failing that by what looks like an ECG."""
     channels, shapes = contents.channels, _Shapes(contents)
     if named := [index for index, channel in enumerate(channels) if channel.is_ecg]:
-        return _of_one_heart(shapes, named, label) if contents.several_people else named
+        return _of_one_heart(shapes, named, label) if contents.laboratory else named
     unknown = [index for index, channel in enumerate(channels) if channel.is_ecg is None]
     unknown = [index for index in unknown if channels[index].n_samples] or unknown
     if not any(channel.n_samples for channel in channels):
         return unknown or [0]
-    if len(channels) == len(unknown) == 1 and not shapes.has_two_levels(0):
+    # A laboratory's only channel is as often a pulse as an ECG.
+    is_alone = len(channels) == len(unknown) == 1 and not contents.laboratory
+    if is_alone and not shapes.has_two_levels(0):
         return unknown
     if chosen := _by_shape(shapes, unknown, label):
         return chosen

@@ -5,12 +5,15 @@ import math
 import re
 import zlib
 from collections.abc import Sequence
+from datetime import datetime
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from beatclf._utils.arrays import FloatArray
 from beatclf.errors import BeatclfError, require
+from beatclf.io.channels.blocks import in_sequence
 from beatclf.io.channels.contents import Channel, Contents, in_memory
 from beatclf.io.channels.names import as_unit
 from beatclf.io.formats.libraries import EXTRA, library_errors
@@ -20,7 +23,7 @@ from beatclf.io.formats.text.preamble import Preamble, stated_start
 from beatclf.io.formats.text.rate import from_interval
 from beatclf.io.formats.text.stream import open_text
 from beatclf.io.formats.text.table import read_rows
-from beatclf.io.limits import MAX_ARRAY_BYTES, MAX_CHANNELS, check_limit
+from beatclf.io.limits import MAX_ARRAY_BYTES, MAX_BLOCKS, MAX_CHANNELS, check_limit
 from beatclf.io.source import Source
 
 _FILLER = PADDING + ",;|"
@@ -30,6 +33,7 @@ _N_CHANNELS = re.compile(r"(\d{1,9}) channels?")
 # bioread lays out which channel each stored sample belongs to, until the pattern repeats.
 _MAX_PATTERN = 2**24
 _MAX_DEFLATION = 1100
+_NO_END = 2**62
 
 
 def read_acq(source: Source) -> Contents:
@@ -38,23 +42,48 @@ def read_acq(source: Source) -> Contents:
     raw = source.read_bytes(MAX_ARRAY_BYTES)
     with library_errors("an AcqKnowledge file", logger="bioread"):
         _check_claims(bioread.read_headers(io.BytesIO(raw)), raw)
-        stored = bioread.read(io.BytesIO(raw)).channels
-        channels = [
-            Channel(c.name or str(n), c.units, c.samples_per_second, len(c.raw_data))
-            for n, c in enumerate(stored)
-        ]
-    if not all(0 < (channel.fs or 0) < math.inf for channel in channels):
-        raise BeatclfError("its AcqKnowledge header is damaged: it gives no sampling rate.")
+        file = bioread.read(io.BytesIO(raw))
+        if not all(0 < channel.samples_per_second < math.inf for channel in file.channels):
+            raise BeatclfError("its AcqKnowledge header is damaged: it gives no sampling rate.")
+        starts = _segment_starts(file)
+        edges = pairwise([*starts, _NO_END])
+        return in_sequence([_segment(file.channels, a, b, starts[a]) for a, b in edges])
+
+
+def _segment_starts(file: Any) -> dict[int, datetime | None]:
+    """Return the first tick of each segment that was appended, in order, and its time if known."""
+    n_ticks = max(len(c.raw_data) * c.frequency_divider for c in file.channels)
+    starts: dict[int, datetime | None] = {0: None}
+    for marker in file.event_markers or ():
+        # Before version 4, a marker has only its text.
+        is_append = marker.type_code == "apnd" or re.fullmatch(r"Segment \d+", marker.text or "")
+        if is_append and 0 <= marker.sample_index < n_ticks:
+            starts[marker.sample_index] = marker.date_created_utc
+    check_limit("blocks", len(starts), MAX_BLOCKS)
+    return dict(sorted(starts.items()))
+
+
+def _segment(stored: Sequence[Any], first: int, last: int, when: datetime | None) -> Contents:
+    """Ticks count at the file's base rate, which each channel divides by a number of its own."""
+    digital = [
+        c.raw_data[-(-first // c.frequency_divider) : -(-last // c.frequency_divider)]
+        for c in stored
+    ]
+    channels = [
+        Channel(c.name or str(n), c.units, c.samples_per_second, len(digital[n]))
+        for n, c in enumerate(stored)
+    ]
 
     def load(start: int, stop: int, indices: Sequence[int]) -> FloatArray:
         with np.errstate(all="ignore"):
             spans = [
-                c.raw_data[start:stop].astype(float) * c.raw_scale_factor + c.raw_offset
-                for c in (stored[index] for index in indices)
+                digital[i][start:stop].astype(float) * stored[i].raw_scale_factor
+                + stored[i].raw_offset
+                for i in indices
             ]
         return in_memory([channels[i] for i in indices], spans)(0, stop - start, range(len(spans)))
 
-    return Contents("AcqKnowledge", channels, load, several_people=True)
+    return Contents("AcqKnowledge", channels, load, when, laboratory=True)
 
 
 def _check_claims(headers: Any, raw: bytes) -> None:
@@ -71,7 +100,7 @@ def _check_claims(headers: Any, raw: bytes) -> None:
     for channel, packed in zip(
         headers.channels, headers.channel_compression_headers or (), strict=headers.is_compressed
     ):
-        stream = raw[packed.compressed_data_offset :][: packed.compressed_data_len]
+        stream = memoryview(raw)[packed.compressed_data_offset :][: packed.compressed_data_len]
         # AcqKnowledge may store a few samples more than it counts.
         room = channel.data_length + 2**16
         if len(zlib.decompressobj().decompress(stream, max(room, 1))) >= room:
@@ -98,7 +127,7 @@ def read_acq_text(source: Source) -> Contents:
         [as_unit(unit) or unit for unit in described[1::2]],
         fs=from_interval(*interval.groups()) or None,
         start=stated_start([line for line in lines[:at] if "Recording on" in line]),
-        several_people=True,
+        laboratory=True,
     )
     # A row of CH1, CH2, ... is followed by one with the number of samples of each.
     n_times = None

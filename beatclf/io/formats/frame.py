@@ -14,7 +14,7 @@ from beatclf.io.channels.roles import Column
 from beatclf.io.formats.text.cells import Style, commonest_kind, kind_of, numbers, suffix_of
 from beatclf.io.formats.text.layout import check_columns, has_device_clock
 from beatclf.io.formats.text.preamble import stated_unit
-from beatclf.io.formats.text.stamps import WIDTH, StampReader, start_of
+from beatclf.io.formats.text.stamps import seconds_of, start_of
 from beatclf.io.limits import MAX_CHANNELS, check_limit
 
 _HEAD_ROWS = 40
@@ -73,6 +73,4 @@ def _numbers(values: Any) -> FloatArray:
 def _seconds(values: Any) -> FloatArray:
     if values.dtype.kind in "mM":
         return (values - values.min()).dt.total_seconds().to_numpy(float, na_value=np.nan)
-    reader = StampReader()
-    seconds, days = reader.parse(np.array([text.encode() for text in _texts(values)], f"S{WIDTH}"))
-    return np.asarray(reader.unwrap(seconds, days))
+    return seconds_of(_texts(values))

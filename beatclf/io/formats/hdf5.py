@@ -38,7 +38,7 @@ def read_hdf5(source: Source) -> Contents:
     devices = [name for name in variables if name.endswith("/sampling rate")]
     read = (_opensignals(variables, name.removesuffix("sampling rate")) for name in devices)
     if contents := [device for device in read if device]:
-        return replace(side_by_side(contents), several_people=True)
+        return replace(side_by_side(contents), laboratory=True)
     return from_variables("HDF5", with_dotted_names(variables))
 
 

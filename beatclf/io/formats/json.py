@@ -1,11 +1,11 @@
-"""JSON: the packets that Movesense sensors send, and any document with lists of samples."""
+"""JSON: timed packets, as Movesense sensors send, and any document with lists of samples."""
 
 import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,16 +13,22 @@ from numpy.typing import NDArray
 from beatclf.errors import BeatclfError
 from beatclf.io.channels.columns import from_columns
 from beatclf.io.channels.contents import Contents
-from beatclf.io.channels.names import names_intervals
+from beatclf.io.channels.names import names_intervals, names_time
 from beatclf.io.channels.roles import Column
 from beatclf.io.encoding import decode
 from beatclf.io.formats.identify import intervals_error
+from beatclf.io.formats.text.cells import kind_of
+from beatclf.io.formats.text.stamps import seconds_of
 from beatclf.io.formats.variables import from_variables
 from beatclf.io.limits import MAX_DOCUMENT_BYTES, MAX_NESTING, check_limit
 from beatclf.io.source import Source
 
 # From Movesense's reference for /Meas/ECG.
 _MOVESENSE_STEP_MV = 0.000381469726563
+_MOVESENSE_PACKET = 16
+_SAMPLE_KEYS = ("samples", "ecg", "ecg_samples", "ecgsamples")
+# A longer list with a time is a recording of its own.
+_MAX_PACKET = 1024
 _BETWEEN_DOCUMENTS = re.compile(r"[\s,\0]*")
 _MIN_ROWS = 100
 
@@ -44,8 +50,9 @@ def read_json(source: Source) -> Contents:
     try:
         with np.errstate(all="ignore"):
             objects = list(_objects(document, "", 0))
-            if packets := [(path, node) for path, node in objects if _is_ecg_packet(path, node)]:
-                return _movesense(packets, objects, problems)
+            packets = list(filter(None, (_packet(path, node) for path, node in objects)))
+            if len(packets) > 1:
+                return _from_packets(packets, objects, problems)
             return _generic(document, objects, problems)
     except BeatclfError:
         raise
@@ -84,28 +91,40 @@ def _objects(node: Any, path: str, depth: int) -> Iterator[tuple[str, dict[str, 
             yield from _objects(item, path, depth + 1)
 
 
-def _is_ecg_packet(path: str, node: dict[str, Any]) -> bool:
-    samples = node.get("samples")
-    has_numbers = isinstance(samples, list) and samples and not isinstance(samples[0], dict | list)
+class _Packet(NamedTuple):
+    """A few samples, and the sensor's clock at the first of them."""
+
+    path: str
+    stamp: Any
+    samples: list[Any]
+
+
+def _packet(path: str, node: dict[str, Any]) -> _Packet | None:
+    if not (key := next((key for key in _SAMPLE_KEYS if key in node), None)):
+        return None
+    samples, stamp = node[key], node.get("timestamp", node.get("time"))
+    if not isinstance(samples, list) or not 0 < len(samples) <= _MAX_PACKET:
+        return None
     is_other = re.search("acc|gyro|magn|imu|temp", path) and "ecg" not in path
-    return bool(has_numbers) and "timestamp" in node and not is_other
+    if is_other or isinstance(samples[0], dict | list) or not isinstance(stamp, int | float):
+        return None
+    return _Packet(path, stamp, samples)
 
 
-def _movesense(
-    packets: list[tuple[str, dict[str, Any]]],
-    objects: list[tuple[str, dict[str, Any]]],
-    problems: list[str],
+def _from_packets(
+    packets: list[_Packet], objects: list[tuple[str, dict[str, Any]]], problems: list[str]
 ) -> Contents:
-    """Each packet has a few samples, and the sensor's clock at the first of them."""
-    path = packets[0][0]
-    nodes = [node for its_path, node in packets if its_path == path]
-    values = np.array([sample for node in nodes for sample in node["samples"]], float)
+    path = packets[0].path
+    packets = [packet for packet in packets if packet.path == path]
+    values = np.array([sample for packet in packets for sample in packet.samples], float)
     stamps = np.full(len(values), np.nan)
-    firsts = np.cumsum([0, *(len(node["samples"]) for node in nodes[:-1])])
-    stamps[firsts] = [node["timestamp"] for node in nodes]
+    firsts = np.cumsum([0, *(len(packet.samples) for packet in packets[:-1])])
+    stamps[firsts] = [packet.stamp for packet in packets]
+    # Loggers of other straps write such packets too, but in other sizes and units.
+    is_movesense = "meas" in path or len(packets[0].samples) == _MOVESENSE_PACKET
     if "mv" in path:
         ecg = Column("ECG", "mV", values, True)
-    elif np.array_equal(values, np.round(values), equal_nan=True):
+    elif is_movesense and np.array_equal(values, np.round(values), equal_nan=True):
         ecg = Column("ECG", "mV", values * _MOVESENSE_STEP_MV, True)
     else:
         ecg = Column("ECG", "", values, True)
@@ -115,7 +134,8 @@ def _movesense(
             since = timedelta(milliseconds=stamps[0] - clock["relativetime"])
             start = datetime.fromtimestamp(clock["utctime"] / 1e6, UTC) + since
     columns = [Column("timestamp", "", stamps), ecg]
-    return from_columns("Movesense JSON", columns, start=start, problems=problems)
+    format = "Movesense JSON" if is_movesense else "JSON"
+    return from_columns(format, columns, start=start, problems=problems)
 
 
 def _generic(
@@ -137,13 +157,28 @@ def _variables(name: str, node: Any) -> Iterator[tuple[str, NDArray[Any]]]:
             yield from _variables(f"{name}.{key}".lstrip("."), value)
     elif isinstance(node, list) and node and isinstance(node[0], dict):
         rows = [row for row in node if isinstance(row, dict)]
+        rows = _unpacked(rows)
         if len(rows) < _MIN_ROWS:
             yield from _variables(name, dict(enumerate(rows)))
             return
         for key, value in rows[0].items():
+            cells = [row.get(key) for row in rows]
             if isinstance(value, int | float):
-                yield from _variables(f"{name}.{key}".lstrip("."), [row.get(key) for row in rows])
+                yield from _variables(f"{name}.{key}".lstrip("."), cells)
+            elif isinstance(value, str) and kind_of(value) == "stamp":
+                yield f"{name}.{key} (s)".lstrip("."), seconds_of(list(map(str, cells)))
     else:
         is_text = isinstance(node[0] if isinstance(node, list) and node else node, str)
         with suppress(ValueError, TypeError, OverflowError):
             yield name, np.array(node, str if is_text else float)
+
+
+def _unpacked(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return the rows inside packets, where each is a sample with a time, or else `rows`."""
+    for key, inner in rows[0].items():
+        is_packet = isinstance(inner, list) and 0 < len(inner) <= _MAX_PACKET
+        if is_packet and isinstance(inner[0], dict) and any(map(names_time, inner[0])):
+            samples = [sample for row in rows for sample in row.get(key) or []]
+            if len(samples) >= _MIN_ROWS and all(isinstance(row, dict) for row in samples):
+                return samples
+    return rows

@@ -41,7 +41,7 @@ def from_labchart(variables: Variables, damage: str) -> Contents:
         ) from None
     if not blocks:
         raise BeatclfError("holds no samples.")
-    return replace(in_sequence(blocks), several_people=True)
+    return replace(in_sequence(blocks), laboratory=True)
 
 
 def _texts(value: NDArray[Any]) -> list[str]:

@@ -41,8 +41,7 @@ def _sheets(source: Source) -> Sheets:
         )
         return {name: partial(frame.itertuples, index=False) for name, frame in frames.items()}
     openpyxl = require("openpyxl", extra=EXTRA, purpose="reading Excel files")
-    inflated = sum(member.file_size for member in Archive(source).members.values())
-    check_limit("bytes once inflated", inflated, MAX_DOCUMENT_BYTES)
+    Archive(source).check_inflated_size(MAX_DOCUMENT_BYTES)
     sheets = openpyxl.load_workbook(source.open(), read_only=True, data_only=True).worksheets
     for sheet in sheets:
         # Many writers state a wrong size.

@@ -46,7 +46,7 @@ def read_xdf(source: Source) -> Contents:
     # The rate's source, and whether the user may overrule it, are those of the ECG's stream.
     ecg = next((d for d in devices if any(c.is_ecg for c in d.channels)), devices[0])
     joined = side_by_side(devices)
-    return replace(ecg, channels=joined.channels, load=joined.load, several_people=True)
+    return replace(ecg, channels=joined.channels, load=joined.load, laboratory=True)
 
 
 def _counted(raw: bytes, at: int) -> tuple[int, int]:

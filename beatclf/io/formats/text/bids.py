@@ -29,12 +29,15 @@ def sidecar_preamble(source: Source) -> Preamble | None:
     names = list(map(str, fields["Columns"]))
     described = (fields.get(name) for name in names)
     units = [str(about.get("Units", "")) if isinstance(about, dict) else "" for about in described]
+    # Some converters list the units as they do the names.
+    if not any(units) and isinstance(listed := fields.get("Units"), list):
+        units = list(map(str, listed)) if len(listed) == len(names) else units
     return Preamble(
         "BIDS physio",
         names,
         [as_unit(unit) or unit for unit in units],
         fs=_rate(fields.get("SamplingFrequency")),
-        several_people=True,
+        laboratory=True,
     )
 
 

@@ -66,7 +66,7 @@ def _shimmer(preamble: Preamble, tagged: list[str]) -> Preamble:
         ecg.append(None if re.search(r"(?i)EXG\d?[_ ]CH|ECG_(?:UN)?CAL", name) else is_lead)
         if re.search("(?i)Timestamp_(?:Raw_)?UNCAL$", name) and not has_better:
             units[index] = TICKS
-    return replace(preamble, format="Shimmer", units=units, ecg=ecg, several_people=True)
+    return replace(preamble, format="Shimmer", units=units, ecg=ecg, laboratory=True)
 
 
 def _keys_first(lines: list[str], layout: Layout) -> list[str]:
@@ -128,4 +128,4 @@ def _opensignals(lines: list[str]) -> Preamble:
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise BeatclfError("its OpenSignals header is damaged. Export the file again.") from None
     start = start_of(f"{devices[0].get('date')} {devices[0].get('time')}")
-    return Preamble("OpenSignals", names, [], ecg, fs, start, several_people=True)
+    return Preamble("OpenSignals", names, [], ecg, fs, start, laboratory=True)

@@ -18,7 +18,7 @@ from beatclf.io.channels.names import as_unit
 from beatclf.io.formats.text.cells import PADDING, Style, numbers
 from beatclf.io.formats.text.layout import Layout, split
 from beatclf.io.formats.text.preamble import Preamble
-from beatclf.io.formats.text.rate import from_interval
+from beatclf.io.formats.text.rate import from_interval, to_rate
 from beatclf.io.formats.text.stamps import start_of
 from beatclf.io.formats.text.stream import Text, decoded, in_whole_lines
 from beatclf.io.formats.text.table import read_rows
@@ -73,6 +73,7 @@ def _preamble(settings: dict[str, list[str]], layout: Layout) -> Preamble:
         r"([\d.,eE+-]+) *([^\W\d]+).*", ".".join(settings.get("Interval", [])[:2])
     )
     fs = from_interval(*interval.groups()) if interval else 0
+    fs = to_rate(interval[1]) if interval and interval[2] == "Hz" else fs
     if not 0 < fs < np.inf:
         raise BeatclfError("its LabChart header gives no interval between samples.")
     ranges, converted = settings.get("Range", []), dict(enumerate(settings.get("UnitName", [])))
@@ -87,7 +88,7 @@ def _preamble(settings: dict[str, list[str]], layout: Layout) -> Preamble:
         [as_unit(units.get(n, "")) or units.get(n, "") for n in range(len(names))],
         fs=fs,
         start=_start(settings.get("ExcelDateTime", [])),
-        several_people=True,
+        laboratory=True,
     ).after_times(_n_time_columns(layout, len(names), fs))
     # Where rows were deleted to save room, the times belie the interval. Those in ms do not.
     if preamble.n_ignored and _MAX_STEP_RATIO < _time_step(layout) * fs < 1000 / _MAX_STEP_RATIO:

@@ -1,4 +1,4 @@
-"""The shape of a text table, from usual first lines: separator, columns, and the first row."""
+"""The shape of a text table, from its first lines: separator, columns, and the first row."""
 
 import csv
 import re
@@ -18,12 +18,17 @@ BLANKS = " "
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS, ONE_COLUMN)
 _WORDY = re.compile(r"(?:[\W\d]*+[^\W\d]){4}")
 _WHICH_LEAD = re.compile(r"(lead|ch|chan|channel)[ _]?(id|no|number)?", re.IGNORECASE)
+_LIST_OF_SAMPLES = re.compile(r"\[\s*(?:[-+.\deE]+[,\s]+){3}")
+_IN_CELLS = (
+    "holds packets or whole recordings in cells. "
+    "Save it with one sample a row, and one recording to a file."
+)
 _FILLER = PADDING + ",;|"
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The data starts at line `first`, after the `preamble`. `rows` are some of usual rows."""
+    """The data starts at line `first`, after the `preamble`. `rows` are some of its rows."""
 
     separator: str
     first: int
@@ -39,7 +44,7 @@ class Layout:
 
 
 def split(line: str, separator: str) -> list[str]:
-    """Return the cells of a line, without padding or the empty cells at usual end."""
+    """Return the cells of a line, without padding or the empty cells at its end."""
     if separator == ONE_COLUMN:
         line = line.rstrip(",; ")
     if separator == BLANKS:
@@ -108,6 +113,8 @@ def find_layout(lines: Sequence[str]) -> Layout:
     # A preamble is a small part of a long file, and the first part of a short one.
     numeric = [line for line in texts if not _WORDY.match(line, 0, 200)] or texts
     body = numeric if len(numeric) > len(texts) / 2 else texts[len(texts) // 2 :]
+    if body and all(re.search(r'[,;\t]"\[(?:-?[\d.]+, ){8}', line[:999]) for line in body[-9:]):
+        raise BeatclfError(_IN_CELLS)
     separator = choose_separator(_spread(body, 40))
     sample = _spread(body, max(min(1500, 10**5 // len(body[-1])), 10)) if body else []
     if separator == ",":
@@ -147,7 +154,7 @@ def _meaning_of_commas(sample: Sequence[str], lines: Sequence[str]) -> str:
         return ONE_COLUMN
     if any(_has_decimal_commas(usual, n) for n in range(1, min(max(widths), 30))):
         raise BeatclfError(
-            f"commas both separate usual columns and mark decimals, as in {sample[-1][:60]!r}. "
+            f"commas both separate its columns and mark decimals, as in {sample[-1][:60]!r}. "
             "Save it with semicolons between columns, or with decimal points."
         )
     return ","
@@ -213,7 +220,7 @@ def _header_fits(lines: Sequence[str], rows: Sequence[list[str]]) -> bool:
 
 
 def _only_some_have_commas(rows: Sequence[list[str]]) -> bool:
-    """Return whether rows such as 995 and 1,011.5 are one column with usual digits grouped."""
+    """Return whether rows such as 995 and 1,011.5 are one column with its digits grouped."""
     pairs = [row for row in rows if len(row) > 1]
     grouped = re.compile(r"-?[1-9]\d?,\d{3}(?:\.\d+)?")
     return 0 < len(pairs) < len(rows) and all(grouped.fullmatch(",".join(row)) for row in pairs)
@@ -244,6 +251,9 @@ def check_columns(names: Sequence[str], kinds: Sequence[str], rows: Sequence[lis
                     f"its rows take turns between {', '.join(cells[:period]):.60}. "
                     "Save it with one column to a lead and one row to a sample."
                 )
+        is_signal = is_ecg(name, "") or re.fullmatch("(?i)samples|signal|data|values", name)
+        if is_signal and cells and all(map(_LIST_OF_SAMPLES.match, cells)):
+            raise BeatclfError(_IN_CELLS)
         if kind == "text" and is_ecg(name, "") and len(set(cells)) > 3:
             raise BeatclfError(
                 f"its column {name!r} holds text, such as {cells[-1][:30]!r}. "

@@ -42,7 +42,7 @@ class Preamble:
     start: datetime | time | None = None
     nominal: bool = False
     n_ignored: int = 0
-    several_people: bool = False
+    laboratory: bool = False
 
     def name(self, column: int) -> str:
         return "".join(self.names[column : column + 1])

@@ -1,7 +1,7 @@
 """Clock times and dates in the cells of a table."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
 
@@ -126,6 +126,15 @@ class StampReader:
                 last, n_wraps = piece[known[-1]], wraps[-1]
                 piece[known] += cycle * wraps
             yield piece
+
+
+def seconds_of(cells: Sequence[str]) -> FloatArray:
+    """Return the seconds of a whole column of stamps, counted on past midnight."""
+    reader = StampReader()
+    seconds, days = reader.parse(
+        np.array([cell.encode(errors="replace") for cell in cells], f"S{WIDTH}")
+    )
+    return np.asarray(reader.unwrap(seconds, days))
 
 
 def _readings(text: str) -> list[date | None]:

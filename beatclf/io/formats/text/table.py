@@ -79,7 +79,7 @@ def read_rows(
         start=(_first_time(layout, stamped[0]) if stamped else None) or preamble.start,
         problems=list(dict.fromkeys(problems)),
     )
-    return replace(contents, several_people=preamble.several_people)
+    return replace(contents, laboratory=preamble.laboratory)
 
 
 def _is_on_its_side(lines: list[str]) -> bool:

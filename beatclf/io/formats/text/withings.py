@@ -17,6 +17,7 @@ from beatclf.io.source import Source
 
 _WRISTS = ("0", "1")
 _MAX_SWING_MV = 50
+_BARE_LIST = re.compile(r'"([-\d., ]{200,}+)"')
 
 
 def _rows(source: Source) -> dict[str, dict[str, str]]:
@@ -29,7 +30,7 @@ def _rows(source: Source) -> dict[str, dict[str, str]]:
     seen: Counter[str] = Counter()
     for line in lines[at + 1 :]:
         # The csv module refuses cells this long.
-        before, bracket, rest = line.partition("[")
+        before, bracket, rest = _BARE_LIST.sub(r'"[\1]"', line).partition("[")
         if bracket:
             samples, closed, after = rest.partition("]")
             cells = split(f"{before}{after}", separator)
