@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import wfdb
 
 import beatclf
 from beatclf import BeatclfError
@@ -163,6 +164,13 @@ def test_a_part_counts_time_as_the_whole_does(truth, tmp_path):
 def test_a_wrong_argument_is_named(truth, options, message):
     with pytest.raises(BeatclfError, match=message):
         beatclf.analyze(truth.recording, **options)
+
+
+def test_peaks_may_be_a_wfdb_annotation(truth):
+    samples, symbols = np.r_[0, 2 * truth.samples], ["+", *truth.labels]
+    marks = wfdb.Annotation("ecg", "atr", samples, symbols, fs=720)
+    result = beatclf.analyze(truth.recording, peaks=marks)
+    assert result.beats["sample"].tolist() == truth.samples.tolist()
 
 
 def test_given_peaks_are_all_kept_even_where_nothing_can_be_read(truth, tmp_path):

@@ -103,7 +103,8 @@ def hrv(
     if segments and Path(segments).is_file():
         sources = [path for path in sources if not (path.is_file() and path.samefile(segments))]
     check_files_of_one_record(checked, len(sources))
-    failed = []
+    failed: list[Path] = []
+    usable: list[float] = []
 
     def report(result: "Result") -> None:
         source, rows, warnings, error = result
@@ -114,8 +115,14 @@ def hrv(
             print_error(error)
         else:
             print_result(_line(rows))
+            usable.extend(rows["usable_percent"])
 
     others = measure_cohort(sources, output, request, jobs=jobs, on_result=report)
+    if few := sum(percent < min_usable_percent for percent in usable):
+        print_note(
+            f"Rows with no figures, as under {min_usable_percent:g}% is normal intervals: {few:,}. "
+            "See --min-usable-percent."
+        )
     if others:
         print_note(f"The table keeps the rows of {others:,} more from earlier runs.")
     if len(failed) < len(sources):

@@ -3,6 +3,7 @@
 import signal
 import threading
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -16,22 +17,31 @@ from beatclf.cli.options import (
     Jobs,
     Leads,
     Models,
-    Output,
-    Paths,
     Peaks,
     Rules,
     Start,
     Unit,
 )
 from beatclf.cli.terminal import print_error, print_note, print_result
+from beatclf.errors import UsageError
 
 if TYPE_CHECKING:
     from beatclf.review.server import Server
 
 
 def review(
-    paths: Paths,
-    output: Output,
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="PATH...", help="What `analyze` takes, or its results: a folder or a NAME.json."
+        ),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="The folder to write to. Default: that of the results."
+        ),
+    ] = None,
     fs: Fs = None,
     default_fs: DefaultFs = None,
     lead: Leads = None,
@@ -57,7 +67,7 @@ def review(
     from beatclf.cohort.run import checked_options
     from beatclf.cohort.task import Options
     from beatclf.datasets.sources import resolve
-    from beatclf.review.library import open_library
+    from beatclf.review.library import open_library, recordings_of_results
     from beatclf.review.server import Server
 
     options = checked_options(
@@ -73,7 +83,12 @@ def review(
         peaks=peaks,
     )
     given = None if options == Options() else options
-    library = open_library(resolve(paths), output, given, jobs=jobs, on_outcome=print_outcome)
+    recordings, folders = recordings_of_results(resolve(paths))
+    if output is None:
+        if len(folders) != 1:
+            raise UsageError("give the folder for the edits and results with -o.")
+        [output] = folders
+    library = open_library(recordings, output, given, jobs=jobs, on_outcome=print_outcome)
     if all(outcome.error for outcome in library.outcomes.values()):
         raise typer.Exit(1)
     try:

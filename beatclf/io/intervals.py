@@ -39,6 +39,8 @@ _MIN_QRS_PERSISTENCE, _MIN_QRS_KURTOSIS = 0.1, 6.0
 _HRM_INTERVALS = "238"
 _POLAR_FLOW_HEADER = ["duration", "offline"]
 _JSON_KEY = re.compile(r"rr(data|s|sms|_?intervals?)?", re.IGNORECASE)
+# NAME.json and hrv.csv name intervals, and hold no series of them.
+_OWN_OUTPUT = re.compile(r'\{\s*"format": "beatclf-|record,segment,start_s,end_s,')
 _PEAK_TIMES = re.compile(r"systolic_peak_timestamp", re.IGNORECASE)
 _CLOCK = re.compile(r"time|date|^t$", re.IGNORECASE)
 _NUMBER = r"\d+\.?\d*(?:[eE][-+]?\d+)?"
@@ -60,6 +62,8 @@ def holds_intervals(path: Path, *, rate_given: bool = False) -> bool:
         return False
     with suppress(BeatclfError, OSError):
         head = decode(locate(path).head(_HEAD_BYTES))
+        if _OWN_OUTPUT.match(head):
+            return False
         if suffix == ".json":
             return any(map(_JSON_KEY.fullmatch, re.findall(r'"(\w+)"\s*:', head)))
         if suffix == ".hrm" or _header(lines := _lines(head)):

@@ -4,6 +4,7 @@ import csv
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,8 @@ from beatclf.io import naming
 from beatclf.io.annotations import read_annotations
 from beatclf.io.discovery import PathLike
 from beatclf.io.encoding import decode
+from beatclf.io.memory import is_instance_of
+from beatclf.labels import BEAT_SYMBOLS
 from beatclf.recording import Recording
 
 PeakSource = PathLike | ArrayLike
@@ -24,6 +27,8 @@ _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 
 def as_peaks(source: PeakSource, recording: Recording) -> IntArray:
     """Return the sample numbers that `source` stands for, in order, checked against `recording`."""
+    if is_instance_of(source, "wfdb", "Annotation"):
+        source = _beats_of(source, recording.fs)
     if not isinstance(source, str | os.PathLike):
         with naming(option("peaks")):
             return _checked(source, recording)
@@ -50,6 +55,12 @@ def peak_file(source: PathLike, record: Path | None) -> Path:
 
 def is_annotator(source: PathLike) -> bool:
     return bool(_ANNOTATOR.fullmatch(os.fspath(source)))
+
+
+def _beats_of(annotation: Any, fs: float) -> IntArray:
+    """Return the beats of a `wfdb.Annotation`, without its marks of rhythm and noise."""
+    samples = annotation.sample[np.isin(annotation.symbol, list(BEAT_SYMBOLS))]
+    return np.rint(samples * fs / (annotation.fs or fs)).astype(np.int64)
 
 
 def _read_column(path: Path) -> list[float]:

@@ -12,11 +12,18 @@ from typing import TYPE_CHECKING
 from beatclf._utils import progress
 from beatclf.cohort import table
 from beatclf.cohort.job import failure, process, read_task
-from beatclf.cohort.outputs import EDITS_SUFFIX, is_whole, read_summary
+from beatclf.cohort.outputs import (
+    EDITS_SUFFIX,
+    earlier_summaries,
+    is_whole,
+    read_summary,
+    source_of,
+)
 from beatclf.cohort.plan import _setting, planned
 from beatclf.cohort.task import Options, Outcome, Task, earlier_options, earlier_outcome
 from beatclf.cohort.workers import run_locally
 from beatclf.errors import BeatclfError, BeatclfWarning
+from beatclf.io import find_records
 from beatclf.io.writers import replacing
 from beatclf.review.writer import WARNINGS_LOCK, Writer
 
@@ -72,6 +79,25 @@ class Library:
 
 def edits_file(task: Task) -> Path:
     return task.folder / f"{task.name}{EDITS_SUFFIX}"
+
+
+def recordings_of_results(paths: Sequence[Path]) -> tuple[list[Path], set[Path]]:
+    """Put recordings in place of their results: a NAME.json, or a folder of nothing but results.
+
+    Also returns the folders of those results.
+    """
+    recordings, folders = [], set()
+    for path in paths:
+        if summary := read_summary(path):
+            folder, summaries = path.parent, [summary]
+        else:
+            holds_none = path.is_dir() and find_records(path) == [path]
+            folder, summaries = path, [s for _, s in earlier_summaries(path)] if holds_none else []
+        sources = [source for source in map(source_of, summaries) if source]
+        recordings += sources or [path]
+        if sources:
+            folders.add(folder)
+    return recordings, folders
 
 
 def open_library(

@@ -176,6 +176,16 @@ def test_a_long_strip_keeps_its_peaks_in_few_points(client):
     assert (thinned.min(), thinned.max()) == (whole.min(), whole.max())
 
 
+@pytest.mark.parametrize("given", ["", "strip.json"])
+def test_results_stand_for_their_recordings(cli, records, out, given, monkeypatch):
+    monkeypatch.setattr("beatclf.cli.review._serve", lambda server, browser: server._socket.close())
+    assert cli("review", records / "strip.hea").status == 2
+    cli("analyze", records / "strip.hea", "-o", out)
+    (out / "strip.edits.csv").write_text("action,start_s,end_s,value\nlabel,0,30,Q\n")
+    assert cli("review", out / given).status == 0
+    assert set(pd.read_csv(out / "strip.beats.csv")["label"]) == {"Q"}
+
+
 def test_an_unreadable_file_ends_the_command_with_its_cause(cli, tmp_path, out):
     (tmp_path / "bad.edf").write_bytes(b"not an ECG")
     done = cli("review", tmp_path / "bad.edf", "-o", out, "--no-browser")

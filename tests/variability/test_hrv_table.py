@@ -199,6 +199,8 @@ def test_the_command_applies_the_edits_in_its_folder_to_their_own_record(cli, tr
     table = pd.read_csv(out / "hrv.csv")
     assert table["reviewed"].tolist() == ["no", "yes"]
     assert table["unreadable_percent"].tolist() == [0, 30]
+    # The table is no input of the next run.
+    assert cli("hrv", out, "-o", out).status == 0
 
 
 @pytest.mark.parametrize("name", ["mitdb", "mitdb/208", "mitdb:DS1"])
