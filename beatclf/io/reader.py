@@ -1,10 +1,11 @@
 """From a path to a `Recording`."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from beatclf.errors import BeatclfError, option, warn
+from beatclf.errors import BeatclfError, UsageError, option, warn
 from beatclf.io.channels.assembly import (
     SAME_RATE,
     assemble,
@@ -60,6 +61,11 @@ def read(
     >>> recording.fs, recording.leads, recording.span(0, 3600).shape  # doctest: +SKIP
     (360.0, ('MLII',), (3600, 1))
     """
+    if not isinstance(path, str | os.PathLike):
+        raise UsageError(
+            f"read takes a path, not a {type(path).__name__}. "
+            "Give a signal that is in memory straight to beatclf.analyze."
+        )
     check_rate(fs)
     check_rate(default_fs)
     check_unit(unit)

@@ -137,6 +137,13 @@ def test_an_ecg_in_counts_is_not_called_intervals(save, fs):
         read(save("r.txt", lead))
 
 
+def test_results_and_arrays_are_told_from_files_of_ecg(save, mv):
+    with pytest.raises(BeatclfError, match="holds results of beatclf"):
+        read(save("r.json", '{"beatclf_version": "0.1.0", "hrv": {"mean_nn_ms": 850}}'))
+    with pytest.raises(BeatclfError, match=r"takes a path, not a ndarray.*analyze"):
+        read(mv)
+
+
 def test_packets_in_cells_are_not_taken_for_channels(save, mv):
     rows = [f'{4 * at},"{counts(mv)[at : at + 20].tolist()}"' for at in range(0, 3000, 20)]
     with pytest.raises(BeatclfError, match="packets or whole recordings in cells"):

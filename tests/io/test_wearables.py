@@ -61,8 +61,11 @@ def test_withings_with_one_long_recording_needs_no_name(save, mv):
         lambda packets: "\n".join(
             json.dumps({"Body": p, "Uri": "1/Meas/ECG/250"}) for p in packets
         ),
+        lambda packets: json.dumps(
+            {"ecg": [p | {"Timestamp": str(p["Timestamp"])} for p in packets]}
+        ),
     ],
-    ids=["app", "logbook", "notifications"],
+    ids=["app", "logbook", "notifications", "times as text"],
 )
 def test_movesense_packets_give_the_rate_the_scale_and_the_gaps(tmp_path, save, mv, write):
     packets = movesense_packets(np.round(mv / MOVESENSE_STEP_MV).astype(int))

@@ -47,6 +47,8 @@ def is_recording(source: Source) -> bool:
 def read_json(source: Source) -> Contents:
     documents, problems = _documents(decode(source.read_bytes(MAX_DOCUMENT_BYTES)))
     document = documents[0] if len(documents) == 1 else documents
+    if isinstance(document, dict) and "beatclf_version" in document:
+        raise BeatclfError("holds results of beatclf, not a recording. Give the ECG itself.")
     try:
         with np.errstate(all="ignore"):
             objects = list(_objects(document, "", 0))
@@ -106,7 +108,7 @@ def _packet(path: str, node: dict[str, Any]) -> _Packet | None:
     if not isinstance(samples, list) or not 0 < len(samples) <= _MAX_PACKET:
         return None
     is_other = re.search("acc|gyro|magn|imu|temp", path) and "ecg" not in path
-    if is_other or isinstance(samples[0], dict | list) or not isinstance(stamp, int | float):
+    if is_other or isinstance(samples[0], dict | list) or kind_of(str(stamp)) != "number":
         return None
     return _Packet(path, stamp, samples)
 
