@@ -1,6 +1,6 @@
 """The speed and memory of reading long files, beside the usual library for each format.
 
-python benchmarks/reading.py [--hours 24] [--rows 3000000] [--days 14] [--csv-days 7]
+python benchmarks/reading.py [--hours 6] [--rows 1000000] [--days 7] [--csv-days 1 7]
 """
 
 import argparse
@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -106,6 +107,57 @@ def time_wfdb_parts(folder: Path) -> None:
         print(f"{name:16}{took:6.2f} s, {took / best_of(1, peer):.2f} of the time of wfdb")
 
 
+def awkward_files(folder: Path) -> dict[str, tuple[Callable[[], object], Callable[[], object]]]:
+    """Return, for each case that keeps a part of our own code, our call and that of wfdb."""
+    steps = np.random.default_rng(0).integers(-99, 99, 20 * FS, np.int8)
+    (folder / "steps.dat").write_bytes(steps.tobytes())
+    for name, encoding in {"plain": "ascii", "wide": "utf-16", "my record": "ascii"}.items():
+        text = f"{name} 1 {FS} {len(steps)}\nsteps.dat 8 200 12 0 0 0 0 II\n"
+        (folder / f"{name}.hea").write_text(text, encoding)
+    (folder / "rateless.hea").write_text("rateless 1\nsteps.dat 8 200 12 0 0 0 0 II\n")
+    each = {"fmt": ["516"], "adc_gain": [200], "baseline": [0], "write_dir": str(folder)}
+    wfdb.wrsamp("flac", FS, ["mV"], ["II"], d_signal=steps[:, None].astype(int), **each)
+    os.truncate(folder / "flac.dat", (folder / "flac.dat").stat().st_size - 99)
+
+    def reading(name: str, start: int = 0) -> tuple[Callable[[], object], Callable[[], object]]:
+        return (
+            lambda: beatclf.read(folder / name).signal[start, 0],
+            lambda: wfdb.rdrecord(str(folder / name), start).p_signal[0, 0],
+        )
+
+    def writing(name: str, n: int) -> tuple[Callable[[], object], Callable[[], object]]:
+        marks = Annotations(np.arange(n), np.full(n, "N"), np.zeros(n, int), np.full(n, ""), FS)
+        return (
+            lambda: write_annotations(folder / f"{name}.bcl", marks) or "written",
+            lambda: wfdb.wrann(name, "atr", marks.sample, ["N"] * n, write_dir=str(folder)),
+        )
+
+    return {
+        f"format 8 from midway ({steps[:1001].sum() / 200} mV)": reading("plain", 1000),
+        "FLAC cut short": reading("flac"),
+        "header in UTF-16": reading("wide"),
+        "name with a space": reading("my record"),
+        "no rate stated": (
+            lambda: beatclf.read(folder / "rateless").fs,
+            lambda: wfdb.rdheader(str(folder / "rateless")).fs,
+        ),
+        "write no beats": writing("plain", 0),
+        "write for night.1": writing("night.1", 9),
+    }
+
+
+def compare_awkward_files(folder: Path) -> None:
+    def outcome(work: Callable[[], object]) -> str:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return f"{work()}"
+        except Exception as error:
+            return f"refused ({type(error).__name__})"
+
+    for case, (work, peer) in awkward_files(folder).items():
+        print(f"{case:34}beatclf: {outcome(work):24}wfdb: {outcome(peer)}")
+
+
 def analyse_long_table(folder: Path, days: float) -> None:
     """Analyse a chest strap's log: times in ns, the ECG, and two columns that are mostly empty."""
     fs, seconds = 130, 600
@@ -193,10 +245,10 @@ def time_start(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=float, default=24, help="of the binary files")
-    parser.add_argument("--rows", type=int, default=3_000_000, help="of the tables")
-    parser.add_argument("--days", type=float, default=14, help="of those watched for memory")
-    parser.add_argument("--csv-days", type=float, default=7, help="of the table that is analysed")
+    parser.add_argument("--hours", type=float, default=6, help="of the binary files")
+    parser.add_argument("--rows", type=int, default=1_000_000, help="of the tables")
+    parser.add_argument("--days", type=float, default=7, help="of those watched for memory")
+    parser.add_argument("--csv-days", type=float, nargs="*", default=[1, 7], help="of long tables")
     options = parser.parse_args()
     n = round(options.hours * 3600) * FS
     digital = np.random.default_rng(0).integers(-2000, 2000, (n, len(LEADS)), np.int16)
@@ -204,12 +256,13 @@ def main() -> None:
         write_binaries(folder := Path(scratch), digital)
         time_spans(folder, n)
         time_wfdb_parts(folder)
+        compare_awkward_files(folder)
         time_tables(folder, digital[: options.rows])
         time_start(folder)
         if sys.platform == "linux" and options.days:
             watch_memory(folder, options.hours, options.days)
-        if options.csv_days:
-            analyse_long_table(folder, options.csv_days)
+        for days in options.csv_days:
+            analyse_long_table(folder, days)
 
 
 if __name__ == "__main__":
