@@ -17,15 +17,25 @@ from beatclf.training.recipes import TASKS
 
 # Arguments in their order, then keywords. "=" marks those that may be left out.
 SIGNATURES = {
-    "read": ("path", "fs= lead="),
+    "read": ("path", "fs= lead= default_fs= unit="),
     "detect": ("signal fs", "detector="),
     "delineate": ("signal fs", "peaks="),
-    "analyze": ("source", "fs= lead= model= detector= rules="),
+    "analyze": (
+        "source",
+        "fs= lead= model= detector= rules= unit= default_fs= start_s= end_s= peaks= edits=",
+    ),
+    "load": ("path", "recording="),
+    "hrv": (
+        "source window_s= step_s= segments=",
+        "ectopic= correction= detrend= smoothing= spectrum= bands= dfa_split= "
+        "min_usable_percent= options",
+    ),
+    "Analysis.save": ("self folder", "name="),
     "Analysis.plot": ("self start_s= end_s=", ""),
     "Recording.from_array": ("signal fs", "leads= calibrated= name="),
     "Recording.span": ("self start stop", ""),
     "sklearn.labelled_beats": ("*data", "classes= mapping= reference="),
-    "sklearn.BeatFeatures": ("families=", "lead= fs="),
+    "sklearn.BeatFeatures": ("families=", "lead= fs= impute="),
     "sklearn.BeatFeatures.fit": ("self X y=", ""),
     "sklearn.BeatFeatures.transform": ("self X", ""),
     "sklearn.BeatFeatures.get_feature_names_out": ("self input_features=", ""),
@@ -36,20 +46,26 @@ SIGNATURES = {
 }
 # "=" takes a value, "..." may be repeated and "!" is required. ARG is a positional argument.
 _INPUT, _JOBS, _OUT = "--fs= --lead=...", "--jobs= -j=", "--output= -o="
+_PART = "--default-fs= --unit= --start= --end= --peaks="
 COMMANDS = {
     "": "--version",
     "analyze": f"ARG...! --output=! -o=! {_INPUT} {_JOBS} --model=... --detector= --rules= "
-    "--scheduler= --redo",
+    f"--scheduler= --redo {_PART} --edits=",
+    "review": f"ARG...! --output=! -o=! {_INPUT} {_JOBS} --unit= --model=... --detector= --rules= "
+    "--port= --browser",
+    "hrv": f"ARG...! --output=! -o=! {_INPUT} {_JOBS} {_PART} --model=... --detector= --window= "
+    "--step= --whole --segments= --ectopic= --correction= --detrend= --smoothing= --spectrum= "
+    "--band=... --dfa-split= --min-usable-percent=",
     "demo": _OUT,
-    "info": f"ARG...! {_INPUT} --json",
+    "info": f"ARG...! {_INPUT} --default-fs= --json",
     "segment": f"ARG...! --output=! -o=! {_INPUT} {_JOBS} --before= --after= --beats= --reference= "
-    "--images --mapping= --detector=",
+    "--images --mapping= --detector= --default-fs= --unit=",
     "train": f"ARG... {_OUT} {_INPUT} {_JOBS} --scheme= --folds= --also=... --features= "
     "--estimator= --balance= --classes= --mapping= --reference= --labels= --seed=",
     "evaluate": f"ARG...! {_OUT} {_INPUT} {_JOBS} --split= --score=... --model=... --test= "
     "--test-dir= --answers= --reference= --labels= --mapping= --classes= --learning-period "
     "--unseen --per-record --detector=",
-    "run": f"ARG! {_OUT} {_JOBS} --set=... --scheduler=",
+    "run": f"ARG! {_OUT} {_JOBS} --set=... --scheduler= --list",
     "export": f"ARG! {_OUT}",
     "fetch": "ARG...! --url=",
 }
@@ -72,9 +88,10 @@ CHOICES = {
     "labels.CLASS_SETS": "aami nsv symbols",
     "labels.MAPPINGS": "de-chazal bxb",
     "datasets.databases.DATABASES": "mitdb svdb nstdb vfdb afdb incartdb cinc2017 cpsc2018 ptbxl "
-    "chapman ludb",
+    "chapman ludb nsrdb cinc2015 cudb aftdb afpdb",
     "datasets.databases.SPLITS": "DS1 DS2 unpaced paced",
-    "evaluation.tasks.TASKS": "reference-beats beats runs af vf records waves diagnoses",
+    "evaluation.tasks.TASKS": "reference-beats beats runs af vf records waves diagnoses "
+    "findings alarms shutdown",
     "features.beat.FAMILIES": "rr hos gmm shape family p-wave run two-rr hrv window images tsfresh",
     "features.record.FAMILIES": "beats timing events waves ivora mykoliuk mykoliuk-transforms "
     "assaraf signal",
@@ -133,6 +150,7 @@ def test_results_keep_their_attributes():
     marks = " ".join(f"{wave}_on {wave}_peak {wave}_off" for wave in ("p", "qrs", "t"))
     for thing, names in (
         (result, "recording beats episodes label findings summary median_beat"),
+        (result, "start_s end_s warnings"),
         (result.median_beat, "time_s signal leads marks"),
         (recording, "fs leads duration signal n_samples calibrated name format start"),
         (beatclf.delineate(recording.signal, recording.fs), f"sample {marks}"),
