@@ -51,11 +51,11 @@ COMMANDS = {
     "": "--version",
     "analyze": f"ARG...! --output=! -o=! {_INPUT} {_JOBS} --model=... --detector= --rules= "
     f"--scheduler= --redo {_PART} --edits=",
-    "review": f"ARG...! --output=! -o=! {_INPUT} {_JOBS} --unit= --model=... --detector= --rules= "
+    "review": f"ARG...! {_OUT} {_INPUT} {_JOBS} {_PART} --model=... --detector= --rules= "
     "--port= --browser",
     "hrv": f"ARG...! --output=! -o=! {_INPUT} {_JOBS} {_PART} --model=... --detector= --window= "
-    "--step= --whole --segments= --ectopic= --correction= --detrend= --smoothing= --spectrum= "
-    "--band=... --dfa-split= --min-usable-percent=",
+    "--edits= --step= --whole --segments= --ectopic= --correction= --detrend= --smoothing= "
+    "--spectrum= --band=... --dfa-split= --min-usable-percent=",
     "demo": _OUT,
     "info": f"ARG...! {_INPUT} --default-fs= --json",
     "segment": f"ARG...! --output=! -o=! {_INPUT} {_JOBS} --before= --after= --beats= --reference= "

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import beatclf
@@ -83,3 +84,10 @@ def test_a_model_without_one_of_its_layers_is_refused(tmp_path):
     file.save(tmp_path / "cut.model")
     with pytest.raises(BeatclfError, match="layer stem"):
         waves.WaveModel.load(tmp_path / "cut.model")
+
+
+def test_of_a_table_only_the_ecg_is_marked(sinus):
+    ecg = sinus.recording.signal[:, 1]
+    time = np.arange(len(ecg)) / 500
+    table = pd.DataFrame({"time": time, "ECG": ecg, "ABP": 90 + 20 * np.sin(7 * time)})
+    assert beatclf.delineate(table, 500).equals(beatclf.delineate(ecg, 500))

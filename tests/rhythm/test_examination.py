@@ -112,9 +112,12 @@ def test_one_lead_gives_intervals_but_no_axis_block_or_st_finding():
 
 def test_without_a_unit_st_is_not_assessed_but_blocks_are():
     recording = replace(rebuilt(200 * strip(conduction="rbbb").signal), calibrated=False)
-    assert with_status(recording, "not assessed") == {"STD", "STE"}
-    assert "RBBB" in with_status(recording, "present")
-    assert measured(recording)["st60_mv"] == {}
+    with pytest.warns(beatclf.BeatclfWarning, match="ST segment was not assessed"):
+        summary = beatclf.analyze(recording).summary
+    status = {one["code"]: one["status"] for one in summary["assessments"]}
+    assert {code for code in status if status[code] == "not assessed"} == {"STD", "STE"}
+    assert status["RBBB"] == "present"
+    assert summary["measurements"]["st60_mv"] == {}
 
 
 @pytest.mark.parametrize("fill", [0.0, np.nan])

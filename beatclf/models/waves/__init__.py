@@ -13,6 +13,7 @@ from beatclf._utils.arrays import BoolArray, FloatArray, IntArray
 from beatclf.beats import delineation
 from beatclf.beats.delineation import MARKS, RATE, WAVES, Traces
 from beatclf.errors import BeatclfError
+from beatclf.io import as_recording
 from beatclf.models.file import ModelFile, damaged, read_once, shipped
 from beatclf.models.waves.network import LAYERS, convolve, forward, rectify
 from beatclf.recording import Recording
@@ -35,8 +36,9 @@ def delineate(signal: ArrayLike, fs: float, *, peaks: ArrayLike | None = None) -
 
     Parameters
     ----------
-    signal : array, 1-D or (samples, leads)
-        The ECG, in any unit and of either sign. Missing samples are NaN.
+    signal : array, 1-D or (samples, leads), or DataFrame
+        The ECG, in any unit and of either sign. Missing samples are NaN. Of a DataFrame, only the
+        columns that hold ECG are used.
     fs : float
         The sampling rate in Hz.
     peaks : array of int, optional
@@ -52,11 +54,12 @@ def delineate(signal: ArrayLike, fs: float, *, peaks: ArrayLike | None = None) -
     >>> waves = beatclf.delineate(signal, fs=500)
     >>> pr_ms = (waves["qrs_on"] - waves["p_on"]) * 1000 / 500
     """
-    recording = Recording.from_array(signal, fs)
+    is_table = isinstance(signal, pd.DataFrame)
+    recording = as_recording(signal, fs=fs) if is_table else Recording.from_array(signal, fs)
     if peaks is None:
         from beatclf.detection import detect
 
-        peaks = detect(signal, fs)
+        peaks = detect(recording.signal, fs)
     samples = _checked(peaks, recording.n_samples)
     marks = np.rint(delineation.across_leads(WaveModel.load().mark(recording, samples)))
     columns = {
