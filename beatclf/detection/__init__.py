@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
@@ -31,7 +32,12 @@ def detect(signal: ArrayLike, fs: float, *, detector: str = "default") -> IntArr
     "default", which uses every lead, or "pan-tompkins" or "neurokit", which use the first.
     Warns if the signal is very short, has hardly a beat, or does not look like an ECG at `fs` Hz.
     """
-    recording = Recording.from_array(signal, fs)
+    if hasattr(signal, "columns"):
+        from beatclf.io import as_recording
+
+        recording = as_recording(cast(Any, signal), fs=fs)
+    else:
+        recording = Recording.from_array(signal, fs)
     peaks = find_peaks(recording, detector=detector)
     if message := complaint(recording, peaks):
         warn(f"signal: {message}")

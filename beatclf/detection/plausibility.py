@@ -80,7 +80,7 @@ def complaint(recording: Recording, peaks: IntArray) -> str | None:
             f"looks like a series of {what}, not an ECG waveform, so its beats mean nothing. "
             "Export the ECG itself."
         )
-    if pace is None or pace.qrs > 3 or min(pace) < 0.5:
+    if pace is None or pace.qrs > _CLEARLY_OFF or min(pace) < 0.5:
         other = _pace_at_other_rates(signal, fs)
         # Like beats at an everyday pace outweigh a rate at which most of them are skipped.
         if other and not (pace and pace.heart > max(0.5, 2.2 * other.heart)):

@@ -115,7 +115,7 @@ def test_the_whitener_solves_the_yule_walker_equations(noise):
     np.testing.assert_allclose(templates.whitener(coloured, 5), np.r_[1, -expected], atol=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(20))
 def test_the_best_route_is_the_best_of_all_subsets(seed):
     rng = np.random.default_rng(seed)
     places = np.sort(rng.choice(250, 9, replace=False))
@@ -129,15 +129,17 @@ def test_the_best_route_is_the_best_of_all_subsets(seed):
         before = np.r_[0, intervals][:-1]
         change = 2 * (intervals - before) / (intervals + before) / viterbi._STEADY_WIDTH
         density = densities[0, (np.log(intervals / 0.2) / viterbi.BIN).astype(int)]
-        density = density + viterbi._ANY * np.minimum(intervals / viterbi._SHORT_S, 1) ** 3
-        return (
-            scores[list(kept)].sum()
-            + np.log(density + viterbi._STEADY / (1 + change**2) ** 2).sum()
+        density = (
+            viterbi._NEARBY * density
+            + viterbi._ANY * np.minimum(intervals / viterbi._SHORT_S, 1) ** 3
         )
+        density += viterbi._STEADY / (1 + change**2) ** 2
+        excess = ((intervals + before) / 1.6 - 2) / viterbi._COMPENSATORY_WIDTH
+        is_premature = (before > 0) & (before < viterbi._PREMATURE * 1.6)
+        density += is_premature * viterbi._COMPENSATORY / (1 + excess**2) ** 2
+        return scores[list(kept)].sum() + np.log(density).sum()
 
     best = max(((0, *rest) for n in range(9) for rest in combinations(range(1, 9), n)), key=total)
-    zeros, rows = np.zeros(9), np.zeros(9, np.int64)
-    candidates = viterbi.Candidates(
-        places, scores, zeros, zeros, zeros, rows, densities, np.array([9.0])
-    )
+    rows = np.zeros(9, np.int64)
+    candidates = viterbi.Candidates(places, scores, rows, densities, np.array([1.6]))
     assert tuple(viterbi.best_route(candidates, 100.0)) == best

@@ -74,14 +74,14 @@ def test_any_array_gives_rising_sample_numbers_on_samples_that_exist(signal, fs,
 
 
 def test_the_work_on_pure_noise_grows_only_with_its_length(monkeypatch):
-    sizes, score = [], searchback.candidates
+    sizes, score = [], searchback._candidates
 
     def counted(traces, *others):
         found = score(traces, *others)
         sizes.append((len(traces.level), len(found.places)))
         return found
 
-    monkeypatch.setattr(searchback, "candidates", counted)
+    monkeypatch.setattr(searchback, "_candidates", counted)
     find_peaks(Recording.from_array(np.random.default_rng(0).standard_normal(3 * 3600 * 128), 128))
     seconds, candidates = np.array(sizes).T
     assert seconds.max() < 2100

@@ -40,7 +40,7 @@ _ODD_SIZES = """
 import warnings
 import numba, numpy as np, pytest
 import beatclf
-from beatclf.detection import vector
+from beatclf.detection.adaptive import vector
 
 with pytest.raises(IndexError):
     numba.njit(lambda x: vector.total(vector.load(x, 1)))(np.zeros(8, np.float32))

@@ -1,9 +1,17 @@
-"""The default detector: a quick first look everywhere, and a second where that leaves doubt."""
+"""The default detector: adaptive thresholds everywhere, and a search-back where they are unsure."""
 
 import numpy as np
 
 from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, kernel, within
-from beatclf.detection.adaptive import fiducials, filters, searchback, templates, threshold, viterbi
+from beatclf.detection.adaptive import (
+    fiducials,
+    filters,
+    frames,
+    searchback,
+    templates,
+    threshold,
+    viterbi,
+)
 from beatclf.detection.adaptive.levels import CLEAR, Levels
 from beatclf.detection.adaptive.slopes import BRIDGE_S
 from beatclf.detection.adaptive.traces import Traces, prepare
@@ -13,14 +21,23 @@ from beatclf.recording import Recording
 _SPAN_SAMPLES = 1_500_000
 _SPAN_RANGE_S = (300, 2000)
 _MARGIN_S = 20.0
+# A strip this short has too few beats to set thresholds by, so all of it is searched.
+_SHORT_S = 32.0
+# It is searched again with templates made from the beats of the first search. Those have at least
+# this weight, from this score up.
+_SHORT_PASSES, _SEARCHED_RELIABILITY, _FULL_SCORE = 2, 0.3, 12.0
 _CLOSEST_MARKS_S = 0.17
+# A beat that the search-back confirms keeps its fiducial point, if that is this near.
+_SAME_BEAT_S, _SAME_CLUSTERED_S = 0.045, 0.1
+# Where the beats are under this many times the noise, a mark stays this near the network's place.
+_NOISY, _MAX_SHIFT_S = 8.0, 0.025
 
-# A beat is half trusted when its family leaves this share of it unexplained.
+# A beat's reliability is a half when its cluster leaves this share of it unexplained.
 _MISFIT = 0.11
-# A stretch is as tidy as this many beats in a row are trusted. Under _TIDY it is in doubt.
+# A stretch's quality is the mean reliability of so many beats. Under _MIN_QUALITY it is searched.
 _NEIGHBOURS = 13
-_TIDY = 0.63
-_TIDINESS_POWER = 5
+_MIN_QUALITY = 0.63
+_QUALITY_POWER = 5
 
 # A lead is silent where its peaks are under this share of its usual beats and near its noise.
 _SILENT = 0.2
@@ -31,7 +48,7 @@ def find(recording: Recording, *, span_s: float | None = None) -> IntArray:
     fs = recording.fs
     bank = filters.design(fs)
     second = round(bank.rate) * bank.factor
-    finder = _Finder(bank.rate, len(recording.leads))
+    detector = _SpanDetector(bank.rate, len(recording.leads), recording.duration <= _SHORT_S)
     found: list[IntArray] = [np.empty(0, dtype=np.int64)]
     latest = -np.inf
     for span in recording.spans(margin_s=_MARGIN_S, length_s=span_s or _span_s(recording)):
@@ -41,14 +58,27 @@ def find(recording: Recording, *, span_s: float | None = None) -> IntArray:
         if len(signal) < bank.factor:
             continue
         traces, by_lead, dead = prepare(signal, fs)
-        places = (finder.marks(traces, by_lead) + (0.5 - traces.block)) * bank.factor - 0.5
-        samples = _settle(places, len(signal), dead, fs)
+        places = (detector.marks(traces, by_lead) + (0.5 - traces.block)) * bank.factor - 0.5
+        samples = _to_samples(places, len(signal), dead, fs)
         samples += span.offset + skip
         # Two spans may put one beat on either side of the line between them.
         first = max(span.start - _CLOSEST_MARKS_S * fs, latest + _CLOSEST_MARKS_S * fs)
         found.append(samples[(samples >= first) & (samples < span.stop)])
         latest = found[-1][-1] if len(found[-1]) else latest
     return np.concatenate(found)
+
+
+def describe_everywhere(traces: Traces) -> FloatArray:
+    """Return the network's input for every block of `traces`, as training needs it."""
+    leads = traces.weights.argmax(axis=0)
+    places, uncertain = threshold.pick(traces)
+    clusters = fiducials.no_clusters(traces.rate)
+    found, cluster, correlation = fiducials.mark(traces, leads, places, clusters, True)
+    beats = frames.Beats(
+        places, cluster, _reliability(correlation, places, traces.block, uncertain)
+    )
+    mean_beats, heights = templates.average(traces, found, cluster, beats.reliability)
+    return frames.describe(traces, beats, np.arange(len(uncertain)), mean_beats, heights)
 
 
 def _span_s(recording: Recording) -> float:
@@ -58,31 +88,43 @@ def _span_s(recording: Recording) -> float:
     return recording.duration / (recording.duration // most + 1) + 1
 
 
-class _Finder:
+class _SpanDetector:
     """Finds the beats of one span after another, and remembers what they have looked like."""
 
-    def __init__(self, rate: float, n_leads: int) -> None:
-        self.families = fiducials.no_families(rate)
-        self.home: int | None = None
+    def __init__(self, rate: float, n_leads: int, is_short: bool) -> None:
+        self.is_short = is_short
+        self.clusters = fiducials.no_clusters(rate)
+        self.main_lead: int | None = None
         self.usual = np.zeros(n_leads)
 
     def marks(self, traces: Traces, by_lead: Levels) -> FloatArray:
-        """Return the marks in `traces`, in fractions of its samples."""
+        """Return the fiducial points in `traces`, in fractions of its samples."""
         leads = self._leads_to_mark(traces.weights, by_lead)
-        places, doubt = threshold.pick(traces)
-        if not len(places):
-            return np.empty(0)
-        found, family, likeness = fiducials.mark(traces, leads, places, self.families, True)
-        threshold.doubt_rhythm(places, family, traces, doubt)
-        trust = _trust(likeness, places, traces.block, doubt)
-        beats = searchback.Beats(places, family, trust)
-        if doubt.any():
-            forms, heights = templates.average(traces, found, family, trust)
-            candidates = searchback.candidates(traces, beats, doubt, forms, heights)
-            chosen = viterbi.best_route(candidates, traces.rate)
-            places, found, new = _carry_over(places, found, candidates, chosen)
-            found[new] = fiducials.mark(traces, leads, places[new], self.families, False)[0]
-        return found[_audible(places, beats, traces, by_lead, self.usual)]
+        places, uncertain = threshold.pick(traces)
+        min_reliability = np.zeros(len(places))
+        for repeat in range(_SHORT_PASSES if self.is_short else 1):
+            if not len(places):
+                return np.empty(0)
+            if repeat:
+                self.clusters = fiducials.no_clusters(traces.rate)
+            found, cluster, correlation = fiducials.mark(traces, leads, places, self.clusters, True)
+            threshold.flag_odd_intervals(places, cluster, traces, uncertain)
+            reliability = np.maximum(
+                _reliability(correlation, places, traces.block, uncertain), min_reliability
+            )
+            beats = frames.Beats(places, cluster, reliability)
+            uncertain = searchback.bridge(uncertain) | self.is_short
+            if not uncertain.any():
+                break
+            mean_beats, heights = templates.average(traces, found, cluster, reliability)
+            places, scores = searchback.search(traces, beats, uncertain, mean_beats, heights)
+            found, new, unmatched = _carry_over(
+                beats.places, found, correlation, places, scores, traces.rate
+            )
+            found[new] = fiducials.mark(traces, leads, places[new], self.clusters, False)[0]
+            _centre_in_noise(found, places, unmatched, leads, by_lead, traces)
+            min_reliability = _SEARCHED_RELIABILITY * (scores / _FULL_SCORE).clip(0, 1)
+        return found[_outside_asystole(places, beats, traces, by_lead, self.usual)]
 
     def _leads_to_mark(self, weights: FloatArray, by_lead: Levels) -> IntArray:
         """Return a lead for each block: the first good one, for as long as it can be read."""
@@ -91,71 +133,103 @@ class _Finder:
         overall = weights[:, 1:-1].mean(axis=1)
         overall /= overall.max()
         first_good = int(np.argmax(overall > 0.2))
-        if self.home is None or first_good < self.home or overall[self.home] < 0.08:
-            self.home = first_good
-        near, noise = by_lead.near[self.home], by_lead.noise[self.home]
+        if self.main_lead is None or first_good < self.main_lead or overall[self.main_lead] < 0.08:
+            self.main_lead = first_good
+        near, noise = by_lead.near[self.main_lead], by_lead.noise[self.main_lead]
         least = np.where(near > CLEAR * noise, 0.02, 0.3)
-        readable = weights[self.home] > least * weights.max(axis=0)
-        return np.where(readable, self.home, weights.argmax(axis=0))
+        readable = weights[self.main_lead] > least * weights.max(axis=0)
+        return np.where(readable, self.main_lead, weights.argmax(axis=0))
 
 
 @kernel
-def _trust(likeness: FloatArray, places: IntArray, block: int, doubt: BoolArray) -> FloatArray:
-    """Return how far each beat can serve as an example; spread `doubt`, and add untidy stretches.
+def _reliability(
+    correlation: FloatArray, places: IntArray, block: int, uncertain: BoolArray
+) -> FloatArray:
+    """Return each beat's weight in the templates, and flag stretches of low quality as `uncertain`.
 
-    Artefacts can resemble each other, but they keep company with beats that resemble nothing.
+    Artefacts can resemble each other, but they lie among detections that resemble nothing.
     """
-    n, width = len(likeness), min(_NEIGHBOURS, len(likeness))
-    sums, trust = np.zeros(n + 1), np.zeros(n)
+    n, width = len(correlation), min(_NEIGHBOURS, len(correlation))
+    sums, reliability = np.zeros(n + 1), np.zeros(n)
     for i in range(n):
-        if likeness[i] > 0:
-            trust[i] = 1 / (1 + ((1 - likeness[i] ** 2) / _MISFIT) ** 2)
-        sums[i + 1] = sums[i] + trust[i]
+        if correlation[i] > 0:
+            reliability[i] = 1 / (1 + ((1 - correlation[i] ** 2) / _MISFIT) ** 2)
+        sums[i + 1] = sums[i] + reliability[i]
     for i in range(n):
         start = min(max(i - width // 2, 0), n - width)
-        tidiness = (sums[start + width] - sums[start]) / width
-        trust[i] *= tidiness**_TIDINESS_POWER
-        if tidiness < _TIDY:
-            doubt[places[i] // block] = True
-    before = doubt[0]
-    for b in range(1, len(doubt) - 1):
-        before, doubt[b] = doubt[b], before | doubt[b] | doubt[b + 1]
-    return trust
+        quality = (sums[start + width] - sums[start]) / width
+        reliability[i] *= quality**_QUALITY_POWER
+        if quality < _MIN_QUALITY:
+            for b in range(
+                max(places[i] // block - 1, 0), min(places[i] // block + 2, len(uncertain))
+            ):
+                uncertain[b] = True
+    return reliability
 
 
 @kernel
 def _carry_over(
-    places: IntArray, found: FloatArray, candidates: viterbi.Candidates, chosen: IntArray
-) -> tuple[IntArray, FloatArray, IntArray]:
-    """Return the places `chosen`, the marks `found` for those never in doubt, and the others."""
+    places: IntArray,
+    found: FloatArray,
+    correlation: FloatArray,
+    chosen: IntArray,
+    scores: FloatArray,
+    rate: float,
+) -> tuple[FloatArray, IntArray, BoolArray]:
+    """Hand the marks `found` at `places` on to the beats that the search-back has `chosen`.
+
+    Return their marks, the indices of those that have none yet, and which are in no cluster.
+    """
     n = len(chosen)
-    kept, carried, new = np.empty(n, np.int64), np.empty(n), np.empty(n, np.int64)
+    carried, new, unmatched = np.empty(n), np.empty(n, np.int64), np.empty(n, np.bool_)
     beat = count = 0
     for i in range(n):
-        kept[i] = candidates.places[chosen[i]]
-        if candidates.scores[chosen[i]] == viterbi.CERTAIN:
-            while places[beat] < kept[i]:
-                beat += 1
-            carried[i] = found[beat]
+        while beat < len(places) - 1 and places[beat] + places[beat + 1] < 2 * chosen[i]:
+            beat += 1
+        reach = rate * (_SAME_CLUSTERED_S if correlation[beat] > 0 else _SAME_BEAT_S)
+        is_certain = scores[i] == viterbi.CERTAIN
+        if is_certain or abs(found[beat] - chosen[i]) < reach:
+            carried[i], unmatched[i] = found[beat], not (is_certain or correlation[beat] > 0)
         else:
-            new[count] = i
+            new[count], unmatched[i] = i, True
             count += 1
-    return kept, carried, new[:count]
+    return carried, new[:count], unmatched
 
 
 @kernel
-def _audible(
-    places: IntArray, beats: searchback.Beats, traces: Traces, by_lead: Levels, usual: FloatArray
+def _centre_in_noise(
+    marks: FloatArray,
+    places: IntArray,
+    unmatched: BoolArray,
+    leads: IntArray,
+    by_lead: Levels,
+    traces: Traces,
+) -> None:
+    """Move `unmatched` beats in noise to the network's `places`: the tallest peak may be noise."""
+    for i in range(len(marks)):
+        b = places[i] // traces.block
+        is_noisy = by_lead.beats[leads[b], b] < _NOISY * by_lead.burst[leads[b], b]
+        if (
+            unmatched[i]
+            and is_noisy
+            and abs(marks[i] - places[i] - 0.5) > _MAX_SHIFT_S * traces.rate
+        ):
+            marks[i] = places[i] + 0.5
+
+
+@kernel
+def _outside_asystole(
+    places: IntArray, beats: frames.Beats, traces: Traces, by_lead: Levels, usual: FloatArray
 ) -> BoolArray:
     """Tell which `places` are not in pauses so long that the thresholds have sunk to the noise.
 
-    `usual` is each lead's lowest level at a trusted beat, and is kept if no beat is trusted.
+    `usual` is each lead's lowest level at a reliable beat, and is kept if there is none.
     """
-    audible = np.zeros(len(places), np.bool_)
+    kept = np.zeros(len(places), np.bool_)
     for lead in range(len(usual)):
         level, noise, lowest = by_lead.beats[lead], by_lead.noise[lead], np.inf
         for i in range(len(beats.places)):
-            if beats.trust[i] > 0.5:
+            if beats.reliability[i] > 0.5:
                 lowest = min(lowest, level[beats.places[i] // traces.block])
         usual[lead] = lowest if lowest < np.inf else usual[lead]
         for i in range(len(places)):
@@ -164,11 +238,11 @@ def _audible(
                 # At the edge of a pause, the tail of the last beat lends the noise some contrast.
                 for near in range(max(b - 1, 0), min(b + 2, len(level))):
                     silent |= level[near] < CLEAR * noise[near]
-            audible[i] |= not silent and traces.weights[lead, b] >= 1e-4
-    return audible
+            kept[i] |= not silent and traces.weights[lead, b] >= 1e-4
+    return kept
 
 
-def _settle(places: FloatArray, n_samples: int, dead: IntArray, fs: float) -> IntArray:
+def _to_samples(places: FloatArray, n_samples: int, dead: IntArray, fs: float) -> IntArray:
     """Return the marks as distinct sample numbers, none of them outside the signal or `dead`."""
     reach = threshold.OVERHANG_S * fs
     samples = _inside(places, n_samples, reach)

@@ -11,9 +11,9 @@ from beatclf.detection.adaptive.vector import LANES, larger, load, smaller, stor
 # The peaks of mere noise stay under this many times its floor.
 CLEAR = 3.5
 
-# In blocks of a second: the longest interval of a slow rhythm, the vote that overrules an artefact,
+# In blocks of a second: the longest interval of a slow rhythm, a median to outlast an artefact,
 # and the longest pause through which the height of the beats on both sides is remembered.
-_INTERVAL, _VOTE, _PAUSE = 3, 7, 15
+_INTERVAL, _MEDIAN, _PAUSE = 3, 7, 15
 # The least noise believed, as a share of the beats' height.
 _QUIETEST = 0.004
 # Under this, squares and their inverses leave the range of float32.
@@ -97,14 +97,14 @@ def measure(energy: FloatArray, block: int, live: BoolArray) -> FloatArray:
     if n == 0:
         levels[:] = 1
         return levels
-    near = _median(_close(tops[:n], _INTERVAL), _VOTE)
+    near = _median(_close(tops[:n], _INTERVAL), _MEDIAN)
     beats = _close(near, _PAUSE)
     for b in range(n):
         floors[b] = max(floors[b], np.float32(_QUIETEST) * beats[b])
     burst = _median(floors[:n], 3)
     for b in range(n):
         burst[b] = max(burst[b], floors[b])
-    noise = _median(burst, _VOTE)
+    noise = _median(burst, _MEDIAN)
     for b in range(len(live)):
         i = nearest[b]
         levels[0, b], levels[1, b] = near[i], beats[i]

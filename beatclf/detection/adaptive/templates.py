@@ -10,6 +10,8 @@ from beatclf.detection.adaptive.traces import Traces
 from beatclf.detection.adaptive.vector import LANES, load, padded, store
 
 _HALF_WIDTH_S = 0.16
+# Once a template has this much weight, only one beat in so many is added to it.
+_ENOUGH, _THINNING = 24, 7
 # The whitening filter's length, and the white noise added to keep it from raising empty bands.
 _WHITENER_S = 0.034
 _RIDGE = 0.006
@@ -29,25 +31,25 @@ def half_width(rate: float) -> int:
 
 @kernel
 def average(
-    traces: Traces, marks: FloatArray, family: IntArray, trust: FloatArray
+    traces: Traces, marks: FloatArray, cluster: IntArray, reliability: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Return the families' mean beats, as (families, leads, samples), and their mean heights."""
-    n_families = 0
-    for f in family:
-        n_families = max(n_families, f + 1)
+    """Return the clusters' mean beats, as (clusters, leads, samples), and their mean heights."""
+    n_clusters = 1
+    for f in cluster:
+        n_clusters = max(n_clusters, f + 1)
     n_leads, width = len(traces.shapes), 2 * half_width(traces.rate) + 1
-    templates = np.zeros((n_families, n_leads, padded(width) + 2 * LANES), np.float32)
-    heights = np.zeros(n_families)
-    totals = np.zeros((n_families, n_leads + 1))
+    templates = np.zeros((n_clusters, n_leads, padded(width) + 2 * LANES), np.float32)
+    heights = np.zeros(n_clusters)
+    totals = np.zeros((n_clusters, n_leads + 1))
     window = np.empty(padded(width), np.float32)
     for beat in range(len(marks)):
-        f, at = family[beat], int(marks[beat] + 0.5)
-        if trust[beat] < 1e-6:
+        f, at = cluster[beat], int(marks[beat] + 0.5)
+        if reliability[beat] < 1e-6 or (totals[f, -1] > _ENOUGH and beat % _THINNING):
             continue
-        totals[f, -1] += trust[beat]
-        heights[f] += (np.sqrt(traces.energy[at]) - heights[f]) * trust[beat] / totals[f, -1]
+        totals[f, -1] += reliability[beat]
+        heights[f] += (np.sqrt(traces.energy[at]) - heights[f]) * reliability[beat] / totals[f, -1]
         for lead in range(n_leads):
-            weight = trust[beat] * traces.weights[lead, at // traces.block] + 1e-30
+            weight = reliability[beat] * traces.weights[lead, at // traces.block] + 1e-30
             totals[f, lead] += weight
             share, template = np.float32(weight / totals[f, lead]), templates[f, lead]
             cut(traces.shapes[lead], marks[beat], width, window)

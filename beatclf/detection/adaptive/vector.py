@@ -37,6 +37,11 @@ def load_wide(values: FloatArray, at: int) -> Vector:
     return values[at + np.arange(WIDE)]
 
 
+def load_double(values: FloatArray, at: int) -> Vector:
+    """Return twice `LANES` values from `at` on, which must all exist."""
+    return values[at + np.arange(2 * LANES)]
+
+
 def store(values: FloatArray, at: int, vector: Vector) -> None:
     values[at + np.arange(len(vector))] = vector
 
@@ -211,7 +216,7 @@ def _folding(combine: Callable[..., Any]) -> Callable[..., Any]:
 
 def _define_all() -> None:
     vector, number, integer = _VectorType, types.Number, types.Integer
-    for reader, lanes in (load, LANES), (load_wide, WIDE):
+    for reader, lanes in (load, LANES), (load_double, 2 * LANES), (load_wide, WIDE):
         _define(reader, (_ROW, integer), vector(lanes), lambda b, at: b.load(at, align=4))
     _define(store, (_ROW, integer, vector), types.none, lambda b, at, v: b.store(v, at, align=4))
     _define(zeros, (), vector(LANES), lambda _: ir.VectorType(ir.FloatType(), LANES)(None))

@@ -5,17 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from beatclf._utils.arrays import FloatArray, IntArray, kernel
+from beatclf.detection.adaptive.compiled import inner
 from beatclf.detection.adaptive.threshold import REFRACTORY_S
 
 # Intervals are counted in bins of 4%, from the refractory period to 2.6 s.
 BINS = 64
 BIN = 0.04
-# The score of a beat that is beyond doubt.
+# The score of a beat that is not in question.
 CERTAIN = 1000.0
 
 # An interval's density is the sum of three: that of the intervals nearby, a bump around the
 # interval before it, and a floor that lets any interval be, though the shortest less readily.
-_STEADY = 1.8
+_NEARBY = 1.35
+_STEADY = 1.35
 _STEADY_WIDTH = 0.09
 _ANY = 0.086
 _SHORT_S = 0.48
@@ -23,30 +25,22 @@ _PAUSE_COST = 3.5
 # The floor is lower for an interval that could hold two of the commonest.
 _DOUBLE = 1.6
 _DOUBLE_SHARE = 0.25
+# After an interval under this share of the commonest, there is a bump at the compensatory pause.
+_PREMATURE, _COMPENSATORY, _COMPENSATORY_WIDTH = 0.85, 0.3, 0.2
 
-# What it costs to follow a beat with a blunter one, which may be its T wave: for each unit of log
-# curvature beyond a margin, and fading out by an interval. The same for a smaller one before it.
-_T_COST = 7.8
-_T_MARGIN = 0.11
-_T_WAVE_S = 0.37
-_P_COST = 9.5
-_P_MARGIN = 0.23
-_P_WAVE_S = 0.33
-_FADE_S = 0.13
+# A candidate follows at most so many others, and none whose total is this far below its best.
+_MAX_STATES, _BEAM = 24, 5.0
 
 
 class Candidates(NamedTuple):
-    """Possible beats in order, with their log odds and the logs of their curvature and size.
+    """Possible beats in order, with their log odds.
 
-    `surprises` says, from 0 to 1, that one is no T wave. `rhythm` is each one's row of `densities`,
-    the density of the intervals nearby, and of `commonest`, the commonest of them in seconds.
+    `rhythm` is each one's row of `densities`, the density of the RR intervals nearby, and of
+    `commonest`, the commonest of them in seconds.
     """
 
     places: IntArray
     scores: FloatArray
-    curvatures: FloatArray
-    sizes: FloatArray
-    surprises: FloatArray
     rhythm: IntArray
     densities: FloatArray
     commonest: FloatArray
@@ -54,51 +48,79 @@ class Candidates(NamedTuple):
 
 @kernel
 def best_route(candidates: Candidates, rate: float) -> IntArray:
-    """Return the indices of the candidates that, with the intervals between them, score highest."""
-    places, scores, curvatures, sizes, surprises, rhythm, densities, commonest = candidates
+    """Return the indices of the candidates that, with the intervals between them, score highest.
+
+    An interval's density depends on the one before it, so a state is a pair of beats. Otherwise a
+    fast run would lose at its second beat, before its steadiness could count.
+    """
+    places, scores, rhythm, densities, commonest = candidates
     n = len(places)
-    totals, previous, intervals = np.zeros(n), np.empty(n, np.int64), np.zeros(n)
+    # Each candidate's best total, and its states, which are those from `firsts[i]` on. A state has
+    # a beat, the interval before it, the state before that, and its odds against the beat's best.
+    totals, best_state, firsts = np.zeros(n), np.empty(n, np.int64), np.zeros(n + 1, np.int64)
+    most = n * (_MAX_STATES + 1)
+    beats, previous = np.empty(most, np.int64), np.empty(most, np.int64)
+    intervals, odds = np.empty(most), np.empty(most)
     longest = REFRACTORY_S * np.exp(BIN * BINS) * rate - 1
-    # The first candidate within reach, and the best of those before it; -1 is the start.
-    first, distant, distant_total = 0, -1, _PAUSE_COST
+    # The first candidate within reach, and the best state of those before it; -1 is the start.
+    first, distant, distant_total, count = 0, -1, _PAUSE_COST, 0
     for i in range(n):
-        if scores[i] == CERTAIN and i > 0 and scores[i - 1] == CERTAIN:
-            totals[i], previous[i] = totals[i - 1], i - 1
-            intervals[i] = (places[i] - places[i - 1]) / rate
-            first, distant_total = i, -np.inf
+        if i > 1 and scores[i] == scores[i - 1] == scores[i - 2] == CERTAIN:
+            beats[count], previous[count], odds[count] = i, best_state[i - 1], 1
+            intervals[count] = (places[i] - places[i - 1]) / rate
+            totals[i], best_state[i], firsts[i + 1] = totals[i - 1], count, count + 1
+            first, distant_total, count = i, -np.inf, count + 1
             continue
         while places[i] - places[first] > longest:
             if totals[first] > distant_total:
-                distant, distant_total = first, totals[first]
+                distant, distant_total = best_state[first], totals[first]
             first += 1
-        best, previous[i] = distant_total - _PAUSE_COST, distant
-        for j in range(first, i):
+        # Until the best is known, `odds` holds the states' totals.
+        best, best_state[i] = distant_total - _PAUSE_COST, count
+        beats[count], previous[count], intervals[count], odds[count] = i, distant, 0, best
+        count += 1
+        for j in range(i - 1, first - 1, -1):
             interval = (places[i] - places[j]) / rate
-            if interval < REFRACTORY_S:
-                break
-            if totals[j] + 3 < best:
+            is_blocked = interval < REFRACTORY_S and not scores[i] == scores[j] == CERTAIN
+            if is_blocked or totals[j] + _BEAM < best or count > firsts[i] + _MAX_STATES:
                 continue
-            change = 2 * (interval - intervals[j]) / (interval + intervals[j]) / _STEADY_WIDTH
-            density = densities[rhythm[i], int(np.log(interval / REFRACTORY_S) / BIN)]
-            share = _DOUBLE_SHARE if interval > _DOUBLE * commonest[rhythm[i]] else 1.0
-            density += _ANY * share * min(interval / _SHORT_S, 1) ** 3
-            density += _STEADY / (1 + change**2) ** 2
-            blunter = max(curvatures[j] - curvatures[i] - _T_MARGIN, 0) * (1 - surprises[i])
-            larger = max(sizes[i] - sizes[j] - _P_MARGIN, 0)
-            total = totals[j] + np.log(density)
-            total -= _T_COST * blunter * min(max((_T_WAVE_S - interval) / _FADE_S, 0), 1)
-            total -= _P_COST * larger * min(max((_P_WAVE_S - interval) / _FADE_S, 0), 1)
-            if total > best:
-                best, previous[i], intervals[i] = total, j, interval
-        totals[i] = best + scores[i]
+            usual = commonest[rhythm[i]]
+            share = _DOUBLE_SHARE if 0 < _DOUBLE * usual < interval else 1.0
+            base = (
+                _NEARBY * densities[rhythm[i], max(int(np.log(interval / REFRACTORY_S) / BIN), 0)]
+            )
+            base += _ANY * share * min(interval / _SHORT_S, 1) ** 3
+            likeliest = 0.0
+            for state in range(firsts[j], firsts[j + 1]):
+                density = odds[state] * (base + _given(interval, intervals[state], usual))
+                if density > likeliest:
+                    likeliest, previous[count] = density, state
+            beats[count], intervals[count], odds[count] = i, interval, totals[j] + np.log(likeliest)
+            if odds[count] > best:
+                best, best_state[i] = odds[count], count
+            count += 1
+        for state in range(firsts[i], count):
+            odds[state] = np.exp(odds[state] - best) if odds[state] < best else 1
+        totals[i], firsts[i + 1] = best + scores[i], count
         if scores[i] == CERTAIN:
             first, distant_total = i, -np.inf
     last, best = -1, 0.0
     for i in range(n):
         if totals[i] >= best:
-            last, best = i, totals[i]
+            last, best = best_state[i], totals[i]
     route = np.empty(n, np.int64)
     while last >= 0:
         n -= 1
-        route[n], last = last, previous[last]
+        route[n], last = beats[last], previous[last]
     return route[n:]
+
+
+@inner
+def _given(interval: float, before: float, usual: float) -> float:
+    """Return what the interval `before` adds to an interval's density."""
+    change = 2 * (interval - before) / (interval + before) / _STEADY_WIDTH
+    density = _STEADY / (1 + change**2) ** 2
+    if 0 < before < _PREMATURE * usual:
+        excess = ((interval + before) / usual - 2) / _COMPENSATORY_WIDTH
+        density += _COMPENSATORY / (1 + excess**2) ** 2
+    return density

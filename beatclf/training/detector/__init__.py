@@ -1,0 +1,1 @@
+"""Fitting the detector's network. `python -m beatclf.training.detector` rebuilds its weights."""
