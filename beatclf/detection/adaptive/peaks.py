@@ -34,7 +34,7 @@ _REJECTED = -20.0
 _SMALL, _UNMATCHED, _QUIET = 0.35, 0.5, 5.0
 # It is one if a wave this far ahead of one of so many beats to either side leaves less than this
 # share of it unexplained. It then loses this much evidence.
-_PR_RANGE_S, _P_BEATS, _P_RESIDUAL, _P_PENALTY = (0.08, 0.3), 4, 0.5, 5.0
+_PR_RANGE_S, _P_BEATS, _P_RESIDUAL, _P_PENALTY = (0.08, 0.3), 4, 0.4, 5.0
 _P_HALF_WIDTH_S = 0.055
 # A wave of a higher frequency than this is a small QRS complex.
 _FASTEST_P_HZ = 15.0
