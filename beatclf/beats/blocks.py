@@ -23,7 +23,7 @@ _PREFERRED = ("II", "V1", "V5", "I", "V2", "III")
 
 @dataclass(frozen=True)
 class Block:
-    """Consecutive beats. The block answers for those in `own`; the others are context."""
+    """Consecutive beats. The block labels those in `own`; the others are context."""
 
     samples: IntArray
     rr: FloatArray
@@ -34,7 +34,7 @@ class Block:
 def blocks(
     recording: Recording, peaks: IntArray, unreadable: IntArray, *, max_leads: int = MAX_LEADS
 ) -> Iterator[Block]:
-    """Divide a recording evenly into blocks of about half an hour, and look at their beats."""
+    """Divide a recording evenly into blocks of about half an hour, and measure their beats."""
     rr = intervals(peaks, recording.fs, unreadable).astype(np.float32)
     n_blocks = max(round(recording.duration / BLOCK_S), 1)
     edges = np.linspace(0, recording.n_samples, n_blocks + 1)
@@ -54,7 +54,7 @@ def blocks(
 def _views(
     recording: Recording, samples: IntArray, rr: FloatArray, max_leads: int
 ) -> dict[int, LeadView]:
-    """Look at leads in order of preference, until enough of them are good."""
+    """Measure the leads in order of preference, until enough of them are good."""
     fs, margin = recording.fs, round(_FILTER_MARGIN_S * recording.fs)
     start = max(int(samples[0]) - margin, 0)
     views: dict[int, LeadView] = {}

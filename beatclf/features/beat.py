@@ -48,7 +48,7 @@ _SELF_CONTAINED = ("window", "images", "tsfresh")
 
 @dataclass(frozen=True)
 class LeadFeatures:
-    """What one lead says of the beats that it shows. Every array has a row for each of them."""
+    """The features of the beats that one lead shows. Every array has a row for each of them."""
 
     beats: IntArray
     values: FloatArray
@@ -89,11 +89,11 @@ def extract(
         for family in families:
             compute = choose("feature family", family, FAMILIES)
             if family in _SELF_CONTAINED:
-                own = compute(replace(view, windows=view.windows[rows]))
+                computed = compute(replace(view, windows=view.windows[rows]))
             else:
-                own = {name: column[rows] for name, column in compute(view).items()}
-            columns |= own
-            origins |= dict.fromkeys(own, family)
+                computed = {name: column[rows] for name, column in compute(view).items()}
+            columns |= computed
+            origins |= dict.fromkeys(computed, family)
         values = np.array(list(columns.values()), np.float32).T
         leads.append(LeadFeatures(view.beats[rows], values, view.trust[rows]))
     return BlockFeatures(tuple(origins), len(block.samples), tuple(leads), (*origins.values(),))

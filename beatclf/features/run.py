@@ -36,10 +36,10 @@ def run_features(view: LeadView) -> Columns:
     }
     columns: Columns = {}
     for name, (edge, inward) in ends.items():
-        found = (edge >= 0) & (edge <= last)
+        has_edge = (edge >= 0) & (edge <= last)
         slow, fast, beyond, inside = (np.clip(edge + inward * by, 0, last) for by in (0, 2, -7, 9))
         distance = np.abs(np.arange(len(level)) - edge)
-        own = {
+        of_edge = {
             "step": level[slow] - level[fast],
             "depth": level_nearby[beyond] - level,
             "distance": np.log(distance),
@@ -49,8 +49,10 @@ def run_features(view: LeadView) -> Columns:
             "p_change": dot(local, local[beyond]),
             "blocked_p": blocked_nearby[slow],
         }
-        columns |= {f"run_{name}_{key}": np.where(found, x, np.nan) for key, x in own.items()}
-        columns[f"run_{name}_step"][~found] = 0
+        columns |= {
+            f"run_{name}_{key}": np.where(has_edge, x, np.nan) for key, x in of_edge.items()
+        }
+        columns[f"run_{name}_step"][~has_edge] = 0
 
     conducted = np.flatnonzero(view.family == view.dominant)
     slowest = conducted[

@@ -22,15 +22,15 @@ _BEAT = part(-0.128, 0.320)
 
 def shape_features(view: LeadView) -> Columns:
     """Compare each beat with the dominant one, with its neighbours and with the noise around it."""
-    own, dominant = _outline(view.windows), _outline(view.template[None])
+    outline, dominant = _outline(view.windows), _outline(view.template[None])
     columns = _compare(view.windows, view.template)
     for name in ("dominant", "slope", "wave"):
         columns[f"shape_{name}_surprise"] = columns[f"shape_{name}"] - view.usual(
             columns[f"shape_{name}"], 10
         )
-    for name, values in own.items():
+    for name, values in outline.items():
         columns[f"shape_{name}_ratio"] = values - view.usual(values, 10)
-    columns |= {f"shape_{name}": own[name] for name in ("width", "spread")}
+    columns |= {f"shape_{name}": outline[name] for name in ("width", "spread")}
     columns["shape_dominant_width"] = np.broadcast_to(dominant["width"], len(view.beats))
 
     residual = _levelled(view.windows) - _levelled(view.template)
@@ -61,18 +61,18 @@ def family_features(view: LeadView) -> Columns:
     sizes = np.bincount(family)
     templates = view.templates
     shapes = unit(detrend(templates[:, QRS_ST]))
-    own, dominant = _outline(templates), _outline(view.template[None])
+    outline, dominant = _outline(templates), _outline(view.template[None])
     fit = dot(view.shapes, shapes[family])
     early = np.log(view.rr / view.local_rr)
     by_family = {
         name.replace("shape", "family"): values
         for name, values in _compare(templates, view.template).items()
     }
-    by_family |= {f"family_{name}_ratio": own[name] - dominant[name] for name in own}
+    by_family |= {f"family_{name}_ratio": outline[name] - dominant[name] for name in outline}
     by_family |= {
         "family_share": np.log(sizes / len(family)),
         "family_size": np.log(np.minimum(sizes, 8)),
-        "family_width": own["width"],
+        "family_width": outline["width"],
         "family_early": means(early, family),
         "family_early_spread": means(np.abs(early - means(early, family)[family]), family),
         "family_pause": means(np.log(view.next_rr / view.rr), family),

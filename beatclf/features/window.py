@@ -14,7 +14,7 @@ WINDOW = part(-0.192, 0.192)
 
 def window_features(view: LeadView) -> Columns:
     """Return each beat's samples, scaled to run from -1 to 1."""
-    return {f"window_{i}": one for i, one in enumerate(normalise(view.windows[:, WINDOW]).T)}
+    return {f"window_{i}": column for i, column in enumerate(normalise(view.windows[:, WINDOW]).T)}
 
 
 def image_features(view: LeadView) -> Columns:

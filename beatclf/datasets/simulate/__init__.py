@@ -138,8 +138,8 @@ def simulate(
     heart = Heart(timing, rate, pac, pvc, fusion, variability)
     episodes = _play(heart, script, duration_s)
     beats = [beat for beat in heart.beats if 0 <= round(beat.time * fs) < len(time)]
-    own = choose("conduction", conduction, CONDUCTION)
-    dipole = Dipole(shapes, own, p_scale, qrs_scale, t_scale, st_mv, pr_s)
+    conducted = choose("conduction", conduction, CONDUCTION)
+    dipole = Dipole(shapes, conducted, p_scale, qrs_scale, t_scale, st_mv, pr_s)
     marks = {"sample": np.array([beat.time for beat in beats])} | dipole.add_beats(beats, fs)
     dipole.add_beats(heart.blocked, fs)
     dipole.add_flutter(heart.flutter_waves)

@@ -155,10 +155,10 @@ class Heart:
         """Choose the next beat. Ectopic beats come singly, in their shares of all beats."""
         if len(self.beats) < 2 or self.beats[-1].symbol != "N":
             return "N"
-        chance = self.rng.random() * (1 - self.pac - self.pvc - self.fusion)
+        draw = self.rng.random() * (1 - self.pac - self.pvc - self.fusion)
         for kind, share in (("A", self.pac), ("V", self.pvc), ("F", self.fusion)):
-            chance -= share
-            if chance < 0:
+            draw -= share
+            if draw < 0:
                 return kind
         return "N"
 

@@ -112,14 +112,14 @@ class Dipole:
         for kind in sorted(set(kinds)):
             (shape, p_wave), chosen = kind, np.array([other == kind for other in kinds])
             time, cycle = times[chosen], cycles[chosen]
-            found = self._ventricles(shape, time, cycle) if shape else {}
+            boundaries = self._ventricles(shape, time, cycle) if shape else {}
             if p_wave:
-                found |= self._atria(p_wave, time, cycle)
+                boundaries |= self._atria(p_wave, time, cycle)
             if shape == "paced":
                 # A recorder's filters spread the spike, so that no rate misses it.
                 reach = max(0.004, 1.1 / fs)
-                self._add(found["qrs_on"], -reach, 0.0, reach, (0.3, 1.3, -0.9))
-            for name, values in found.items():
+                self._add(boundaries["qrs_on"], -reach, 0.0, reach, (0.3, 1.3, -0.9))
+            for name, values in boundaries.items():
                 marks[name][chosen] = values
         return marks
 
@@ -146,10 +146,10 @@ class Dipole:
     def _complex(self, shape: str) -> Complex:
         if shape in _VENTRICULAR:
             return _VENTRICULAR[shape]
-        k, own = self.qrs_scale, self.conduction
-        qrs = [(k * a, k * b, k * c, vector) for a, b, c, vector in own.qrs]
+        k, conducted = self.qrs_scale, self.conduction
+        qrs = [(k * a, k * b, k * c, vector) for a, b, c, vector in conducted.qrs]
         if shape == "conducted":
-            return Complex(qrs, own.st, _scaled(own.t, self.t_scale))
+            return Complex(qrs, conducted.st, _scaled(conducted.t, self.t_scale))
         focus = _VENTRICULAR["outflow"]
         both = [(0.9 * a, 0.9 * b, 0.8 * c, _scaled(v, 0.55)) for a, b, c, v in focus.qrs]
         both += [(a, b, c, _scaled(v, 0.5)) for a, b, c, v in qrs]
