@@ -43,8 +43,12 @@ def train(
         str | None, typer.Option(help="Feature families, such as rr,shape,p-wave.")
     ] = None,
     estimator: Annotated[
-        str, typer.Option(help="lightgbm, random-forest, bagged-trees, sequence, ...")
-    ] = "lightgbm",
+        str,
+        typer.Option(
+            help="sequence, lightgbm, random-forest, ... auto is the shipped model's design, "
+            "or lightgbm if you choose features, balance or symbols."
+        ),
+    ] = "auto",
     balance: Annotated[str, typer.Option(help="weights, smote, smote+under or none.")] = "weights",
     classes: Annotated[str, typer.Option(help="aami, nsv or symbols.")] = "aami",
     mapping: Mapping = DEFAULT_MAPPING,
@@ -62,7 +66,6 @@ def train(
     from beatclf.training import driver
 
     if labels is None:
-        _refuse(context, ["fs"], "a WFDB header states the rate")
         from beatclf.training.beat import task
 
         families = task.Settings.features if features is None else features.split(",")
@@ -71,6 +74,7 @@ def train(
             also=tuple(also or ()),
             reference=reference.lstrip("."),
             leads=tuple(lead or ()),
+            fs=fs,
             scheme=scheme,
             folds=folds,
             classes=classes,

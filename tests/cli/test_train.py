@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -42,7 +43,7 @@ def share_right(model_path):
 @pytest.mark.parametrize(
     "options",
     [
-        [],
+        ["--estimator", "lightgbm"],
         ["--estimator", "random-forest", "--balance", "smote"],
         ["--estimator", "bagged-trees", "--balance", "smote+under", "--classes", "nsv"],
         ["--classes", "symbols", "--balance", "none", "--features", "rr,hos,gmm,shape"],
@@ -66,7 +67,7 @@ def test_a_seed_gives_one_model_on_any_number_of_cores_and_it_names_no_path(
     train, folder, tmp_path
 ):
     for name, options in {"a": [], "b": ["--jobs", 2], "c": ["--seed", 1]}.items():
-        assert train("--folds", 2, *options, name=name).status == 0
+        assert train("--folds", 2, "--estimator", "lightgbm", *options, name=name).status == 0
     a, b, c = ((tmp_path / name).read_bytes() for name in "abc")
     assert a == b != c
     manifest = BeatModel.load(tmp_path / "a").manifest
@@ -75,7 +76,6 @@ def test_a_seed_gives_one_model_on_any_number_of_cores_and_it_names_no_path(
 
 
 def test_the_sequence_network_learns_from_altered_and_spliced_copies(folder, tmp_path):
-    pytest.importorskip("torch", reason="needs the torch extra")
     settings = task.Settings(
         data=(str(folder),),
         folds=2,
@@ -90,6 +90,27 @@ def test_the_sequence_network_learns_from_altered_and_spliced_copies(folder, tmp
     assert share_right(tmp_path / "net.model") > 0.9
 
 
+def test_the_default_is_the_sequence_network_unless_a_part_of_the_design_is_chosen():
+    default = task.Settings()
+    assert (default.estimator, "spike" in default.features, default.rhythms > 0) == (
+        "sequence",
+        True,
+        True,
+    )
+    for choice in ({"balance": "smote"}, {"features": ("rr",)}, {"classes": "symbols"}):
+        chosen = task.Settings(**choice)
+        assert (chosen.estimator, chosen.rhythms) == ("lightgbm", 0)
+
+
+def test_a_table_without_a_rate_trains_beside_its_annotations(folder, tmp_path):
+    for n in range(2):
+        np.savetxt(tmp_path / f"p{n}.csv", beatclf.read(folder / f"p{n}.hea").signal, "%.3f")
+        shutil.copy(folder / f"p{n}.atr", tmp_path)
+    settings = task.Settings(data=(str(tmp_path),), fs=200, estimator="lightgbm")
+    train_task(task.BeatTask(settings), tmp_path / "out" / "own.model")
+    assert gross(tmp_path / "out" / "own.model", "end-to-end")["accuracy"] > 0.9
+
+
 @pytest.mark.parametrize(
     ("options", "status", "message"),
     [
@@ -97,7 +118,7 @@ def test_the_sequence_network_learns_from_altered_and_spliced_copies(folder, tmp
         (["--features", "rr,shap"], 2, "Did you mean 'shape'?"),
         (["--folds", 1], 2, "2 or more"),
         (["--scheme", "class", "--folds", 3], 2, "subject scheme"),
-        (["--fs", 250], 2, "--fs has no effect"),
+        (["--estimator", "sequence", "--balance", "smote"], 2, "cannot use it"),
         (["--labels", "labels.csv", "--scheme", "class"], 2, "--scheme has no effect"),
         (["--reference", "qrs"], 1, "with .qrs annotations"),
         (["--also", "nowhere"], 1, "no such folder"),

@@ -25,7 +25,7 @@ def of_task(task):
 def tiny(name):
     """Return the changes that make a recipe's estimator quick, and skip without its extra."""
     estimator = RECIPES[name].get("estimator", "lightgbm")
-    needs("mlp" if estimator == "sequence" else estimator)
+    needs(estimator)
     if estimator in NETWORKS:
         return ["options.epochs=3", "options.batch=16"]
     return {
@@ -80,6 +80,7 @@ def strips(tmp_path_factory):
 @pytest.mark.parametrize("name", of_task("beat"))
 def test_a_beat_recipe_runs_and_its_model_finds_ventricular_beats(name, run, patients, noise):
     keys, changes = RECIPES[name], [patients, "also=[]", "folds=2", *tiny(name)]
+    changes += ["strips=[]", "test=[]"]
     if "tsfresh" in keys.get("features", ()):
         pytest.importorskip("tsfresh", reason="needs the tsfresh extra")
         changes.append("sample=12")

@@ -1,4 +1,4 @@
-"""Judges: what turns the features of a block into class probabilities for its beats."""
+"""Classifiers that turn the features of a block into class probabilities for its beats."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,11 +10,11 @@ from beatclf import estimators
 from beatclf._utils.arrays import FloatArray
 from beatclf.features.beat import BlockFeatures
 
-_FLOOR = 1e-4
-_REACH = 8.0
+_MIN_PROBABILITY = 1e-4
+_MAX_DEVIATIONS = 8.0
 
 
-class Judge(Protocol):
+class BlockClassifier(Protocol):
     def __call__(self, block: BlockFeatures, /) -> FloatArray:
         """Return (beats, classes) probabilities from scaled features."""
 
@@ -34,7 +34,9 @@ class Scaler:
     def fit(cls, blocks: Sequence[BlockFeatures]) -> "Scaler":
         leads = [lead.values for block in blocks for lead in block.leads]
         step = sum(map(len, leads)) // 50_000 + 1
-        rows = np.ma.masked_invalid(np.concatenate([values[::step] for values in leads]))
+        rows = np.ma.masked_invalid(
+            np.concatenate([values[::step] for values in leads], dtype=np.float32)
+        )
         centre, spread = rows.mean(axis=0).filled(0), rows.std(axis=0).filled(0)
         scale = np.where(spread > 1e-6, spread, 1)
         return cls(blocks[0].names, centre.astype(np.float32), scale.astype(np.float32))
@@ -47,13 +49,15 @@ class Scaler:
         for lead in block.leads:
             values = (lead.values[:, columns] - self.centre) / self.scale
             values[np.isnan(values)] = 0
-            leads.append(replace(lead, values=np.clip(values, -_REACH, _REACH, out=values)))
+            leads.append(
+                replace(lead, values=np.clip(values, -_MAX_DEVIATIONS, _MAX_DEVIATIONS, out=values))
+            )
         return BlockFeatures(self.names, block.n_beats, tuple(leads))
 
 
 @dataclass(frozen=True)
 class LeadVote:
-    """One classifier judges each lead alone, and the cleaner leads have more say."""
+    """One classifier labels each lead alone. The leads then vote, weighted by their trust."""
 
     predictor: estimators.Predictor
     n_classes: int
@@ -64,11 +68,11 @@ class LeadVote:
         return cls(estimators.load(content), n_classes, content)
 
     def __call__(self, block: BlockFeatures) -> FloatArray:
-        opinions = [
+        by_lead = [
             estimators.probabilities(self.predictor, lead.values, self.n_classes)
             for lead in block.leads
         ]
-        odds = np.exp(block.fuse([np.log(opinion + _FLOOR) for opinion in opinions]))
+        odds = np.exp(block.fuse([np.log(rows + _MIN_PROBABILITY) for rows in by_lead]))
         return odds / odds.sum(axis=1, keepdims=True)
 
     def dump(self) -> bytes:

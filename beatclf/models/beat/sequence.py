@@ -1,8 +1,8 @@
-"""A small network that judges each beat together with its other leads and its neighbours.
+"""A small network that classifies each beat together with its other leads and its neighbours.
 
-Each lead's features become a short code and a say. The codes of a beat are averaged by their say,
-so any number of leads will do, and then pass through convolutions along the sequence of beats.
-The same functions run on NumPy arrays for inference and on PyTorch tensors for training.
+It embeds each lead, pools the leads by attention, so that any number of them will do, and then
+applies dilated convolutions along the sequence of beats. `xp` is NumPy, or the graph builder that
+exports the network.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -34,8 +34,10 @@ def layer_sizes(n_features: int, n_classes: int, width: int) -> dict[str, tuple[
 def encode(xp: Any, weights: Weights, rows: Any, trust: Any) -> Any:
     """Return, for each beat on one lead, the terms that are summed over its leads."""
     out = _layer(weights, "code", _layer(weights, "features", rows).clip(min=0))
-    code, say = out[:, :-1], xp.exp(out[:, -1:].clip(-8, 8)) * trust[:, None]
-    return xp.concatenate([code * say, code.clip(min=0), say, xp.ones_like(say)], axis=1)
+    code, attention = out[:, :-1], xp.exp(out[:, -1:].clip(-8, 8)) * trust[:, None]
+    return xp.concatenate(
+        [code * attention, code.clip(min=0), attention, xp.ones_like(attention)], axis=1
+    )
 
 
 def decide(xp: Any, weights: Weights, sums: Any, shift: Callable[[Any, int], Any]) -> Any:
@@ -45,9 +47,13 @@ def decide(xp: Any, weights: Weights, sums: Any, shift: Callable[[Any, int], Any
     plain = sums[:, width:-2] / sums[:, -1:].clip(min=1)
     state = state + _layer(weights, "leads", xp.concatenate([state.clip(min=0), plain], axis=1))
     for reach in REACHES:
-        own = state.clip(min=0)
-        around = xp.concatenate([own, shift(own, -reach), shift(own, reach)], axis=1)
-        state = state + _layer(weights, f"reach{reach}", around)
+        active = state.clip(min=0)
+        weight = weights[f"reach{reach}.weight"]
+        if weight[width:].any():
+            active = xp.concatenate([active, shift(active, -reach), shift(active, reach)], axis=1)
+        else:  # a member that ignores the neighbours
+            weight = weight[:width]
+        state = state + (active @ weight + weights[f"reach{reach}.bias"])
     return _layer(weights, "classes", state.clip(min=0))
 
 
@@ -66,7 +72,7 @@ def _shift(rows: FloatArray, by: int) -> FloatArray:
 
 @dataclass(frozen=True)
 class SequenceNetwork:
-    """Networks that differ only in their seed. Their logits are averaged."""
+    """Several networks of one shape, the members. Their logits are averaged."""
 
     members: Sequence[Mapping[str, FloatArray]]
 
@@ -83,7 +89,7 @@ class SequenceNetwork:
                 members.setdefault(number, {})[name] = array.astype(np.float32)
         except SafetensorError as error:
             raise ValueError(str(error)) from None
-        if {own["classes.bias"].shape for own in members.values()} != {(n_classes,)}:
+        if {each["classes.bias"].shape for each in members.values()} != {(n_classes,)}:
             raise ValueError("its network does not fit its classes")
         return cls(list(members.values()))
 
@@ -91,7 +97,7 @@ class SequenceNetwork:
         from safetensors.numpy import save
 
         return save(
-            {f"{i}.{name}": w for i, own in enumerate(self.members) for name, w in own.items()}
+            {f"{i}.{name}": w for i, each in enumerate(self.members) for name, w in each.items()}
         )
 
     def __call__(self, block: BlockFeatures) -> FloatArray:
@@ -99,8 +105,8 @@ class SequenceNetwork:
         for weights in self.members:
             terms = [encode(np, weights, lead.values, lead.trust) for lead in block.leads]
             sums = np.zeros((block.n_beats, terms[0].shape[1]), np.float32)
-            for lead, own in zip(block.leads, terms, strict=True):
-                sums[slice(None) if len(own) == len(sums) else lead.beats] += own
+            for lead, rows in zip(block.leads, terms, strict=True):
+                sums[slice(None) if len(rows) == len(sums) else lead.beats] += rows
             logits.append(decide(np, weights, sums, _shift))
         mean = np.mean(logits, axis=0)
         odds = np.exp(mean - mean.max(axis=1, keepdims=True))

@@ -54,16 +54,16 @@ def _serialise(graph: Graph, file: ModelFile, source: Path) -> bytes:
 
 
 def _beat(graph: Graph, model: BeatModel) -> dict[str, Any]:
-    scaler, judge, n_classes = model.scaler, model.judge, len(model.classes)
-    leads = ["leads"] if isinstance(judge, SequenceNetwork) else []
+    scaler, classifier, n_classes = model.scaler, model.classifier, len(model.classes)
+    leads = ["leads"] if isinstance(classifier, SequenceNetwork) else []
     features = graph.input("features", "beats", *leads, len(scaler.names))
     scaled = predictors.standardise(features, scaler.centre, scaler.scale)
-    if isinstance(judge, SequenceNetwork):
+    if isinstance(classifier, SequenceNetwork):
         trust = graph.input("trust", "beats", "leads")
-        output = predictors.sequence_probabilities(judge, scaled, trust)
+        output = predictors.sequence_probabilities(classifier, scaled, trust)
     else:
-        assert isinstance(judge, LeadVote)
-        output = predictors.probabilities(judge.predictor, scaled, n_classes)
+        assert isinstance(classifier, LeadVote)
+        output = predictors.probabilities(classifier.predictor, scaled, n_classes)
     graph.output("probabilities", output, "beats", n_classes)
     return {"feature_names": scaler.names, "classes": model.classes, "families": model.families}
 

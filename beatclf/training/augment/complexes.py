@@ -36,31 +36,65 @@ def widened(complexes: FloatArray, by: float, rng: np.random.Generator) -> Float
     return _with_discord(_read_at(complexes, source[None]), min(by - 1, 0.6), rng)
 
 
-def ventricular(complexes: FloatArray, rng: np.random.Generator) -> FloatArray:
+def ventricular(
+    complexes: FloatArray, rng: np.random.Generator, *, least_widening: float = 1.15
+) -> FloatArray:
     """Return the beats of one ventricular focus: wider, and along another axis."""
     n_leads, departure = complexes.shape[1], rng.uniform(0.3, 1.3)
     sizes = np.ptp(complexes.mean(axis=0), axis=1, keepdims=True) + 1e-9
     turn = np.eye(n_leads) * (1.3 - departure) + departure * rng.normal(0, 0.8, (n_leads, n_leads))
     turned = sizes * (turn @ (complexes / sizes))
     lobe = rng.normal(0, 0.5 * departure, sizes.shape) * _bump(rng.uniform(-0.03, 0.01), 0.016)
-    return widened(turned + sizes * lobe, rng.uniform(1.15, 2.0), rng)
+    return widened(turned + sizes * lobe, rng.uniform(least_widening, least_widening + 0.9), rng)
+
+
+def broad(complexes: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Return very wide beats that run into their T waves, so that a fast run is nearly a sine."""
+    sizes = np.ptp(complexes.mean(axis=0), axis=1, keepdims=True)
+    heights = rng.choice([-1, 1], sizes.shape) * np.exp(rng.normal(-0.1, 0.5, sizes.shape))
+    wave = _bump(0, rng.uniform(0.025, 0.055)) - rng.uniform(0.25, 0.8) * _bump(
+        rng.uniform(0.16, 0.27), rng.uniform(0.05, 0.08)
+    )
+    notch = rng.normal(0, 0.3, sizes.shape) * _bump(rng.uniform(-0.05, 0.06), 0.018)
+    return sizes * heights * (wave + notch) + rng.uniform(-0.3, 0.3) * widened(complexes, 1.5, rng)
+
+
+def polymorphic(first: FloatArray, second: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Return beats that drift between the shapes of two foci, and change in size."""
+    turn = np.cumsum(rng.normal(0, rng.uniform(0.15, 0.8), len(first)))[:, None, None]
+    size = np.exp(rng.normal(0, 0.15, turn.shape))
+    return size * (np.abs(np.cos(turn)) * first + np.sin(turn) * second)
 
 
 def aberrant(complexes: FloatArray, rng: np.random.Generator) -> FloatArray:
     """Block a bundle branch: the QRS starts as it always does, and ends late and slowly."""
+    if rng.random() < 0.2:  # the left one, which slows all of it
+        return widened(complexes, rng.uniform(1.3, 1.9), rng)
     mean = complexes.mean(axis=0)
     sizes = np.ptp(mean, axis=1, keepdims=True)
     late = rng.normal(0, 0.35, sizes.shape) * _bump(rng.uniform(0.035, 0.06), 0.018)
     fading = 1 - rng.uniform(0, 0.7, sizes.shape) * _bump(0.015, 0.022)
     change = _with_discord((mean * (fading - 1) + sizes * late)[None], 0.4, rng)
-    return complexes + change * rng.uniform(0.5, 1, (len(complexes), 1, 1))
+    return complexes + change * rng.uniform(rng.choice([0.5, 0.95]), 1, (len(complexes), 1, 1))
 
 
 def paced(complexes: FloatArray, rng: np.random.Generator) -> FloatArray:
-    """Return wide beats after a spike, which many recorders all but filter out."""
-    wide = widened(complexes, rng.uniform(1.6, 2.2), rng)
-    sizes = np.ptp(wide.mean(axis=0), axis=1, keepdims=True)
-    return wide + sizes * rng.normal(0, 0.3, sizes.shape) * _bump(rng.uniform(-0.1, -0.07), 0.005)
+    """Return the beats of a paced ventricle, less their spikes. Pacing both keeps them narrower."""
+    if rng.random() < 0.15:
+        return widened(complexes, rng.uniform(1.0, 1.5), rng)
+    return widened(ventricular(complexes, rng), rng.uniform(1.05, 1.4), rng)
+
+
+def fused(conducted: FloatArray, ectopic: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Return beats whose ventricles are reached from both sides, each in its own proportion."""
+    share = rng.uniform(0.25, 0.65, (len(conducted), 1, 1))
+    return (1 - share) * conducted + share * np.roll(ectopic, rng.integers(-2, 3), axis=2)
+
+
+def onset_s(complexes: FloatArray) -> float:
+    """Return when the mean QRS starts, in seconds from its mark."""
+    slopes = np.abs(np.diff(complexes.mean(axis=0))).sum(axis=0)
+    return float(_TIME[np.argmax(slopes > 0.12 * slopes.max())])
 
 
 def _with_discord(complexes: FloatArray, share: float, rng: np.random.Generator) -> FloatArray:

@@ -1,5 +1,6 @@
-"""Random scripts of rhythms, far more varied than a hundred half-hour records can show."""
+"""Random sequences of rhythms, far more varied than a hundred half-hour records can show."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 # What the atria do before a QRS. Of TWO_SINUS P waves, the first is not conducted.
-SINUS, ECTOPIC, OTHER_ECTOPIC, NONE, FIBRILLATION, FLUTTER, TWO_SINUS = range(7)
+SINUS, ECTOPIC, OTHER_ECTOPIC, NONE, FIBRILLATION, FLUTTER, TWO_SINUS, PACED = range(8)
+_PACED_ATRIA = (NONE, FIBRILLATION, SINUS, PACED)
+# The share of its way back to rest that the sinus cycle goes with each beat.
+_RETURN = 0.015
 
 
-class Cue(NamedTuple):
+class PlannedBeat(NamedTuple):
     rr: float
     label: str
     atria: int
@@ -18,54 +22,74 @@ class Cue(NamedTuple):
 
 
 @dataclass
-class Script:
+class RhythmGenerator:
     """One imagined patient, whose sinus `cycle` is in seconds."""
 
     rng: np.random.Generator
     cycle: float
-    cues: list[Cue] = field(default_factory=list)
+    beats: list[PlannedBeat] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.flutter_s = self.rng.uniform(0.18, 0.27)
         self._rest = self.cycle
-        self._sway = self._between(0.004, 0.13 * min(self.cycle, 1) ** 2)
-        self._breath_s = self.rng.uniform(3, 7)
-        self._atrial_coupling = self.rng.uniform(0.5, 0.88)
+        # Half are young, with a deep sinus arrhythmia.
+        least = 0.03 if self.rng.random() < 0.5 else 0.004
+        self._sway = self._between(least, 0.17) * min(self.cycle, 1) ** 2
+        self._swing, self._phase = 0.0, 0.0
+        self._breath_s = self._between(2.5, 11)
+        self._atrial_coupling = self.rng.uniform(0.45, 0.9)
         self._ventricular_coupling = self.rng.uniform(0.5, 0.9)
         self._spread = self._between(0.01, 0.1)
         self._aberrant_below = self.rng.choice([0, 0, 0.8, 1.05]) * self._atrial_coupling
-        self._time = 0.0
+        # How far ectopic beats suppress the sinus node: a sick one recovers slowly.
+        self._suppression = self._between(0.03, 0.25)
 
-    def write(self, n_beats: int) -> list[Cue]:
+    def generate(self, n_beats: int) -> list[PlannedBeat]:
         """A patient has two or three rhythms, which come and go."""
-        shares = np.array([share for _, share in _RHYTHMS])
-        own = self.rng.choice(len(_RHYTHMS), self.rng.integers(1, 4), p=shares / shares.sum())
-        while len(self.cues) < n_beats:
+        weights = np.array([share for _, share in _RHYTHMS])
+        rhythms = self.rng.choice(len(_RHYTHMS), self.rng.integers(1, 4), p=weights / weights.sum())
+        while len(self.beats) < n_beats:
             if self.rng.random() < 0.85:
-                self.sinus(int(self._between(8, 400)))
-            _RHYTHMS[self.rng.choice(own)][0](self, int(self._between(15, 0.7 * n_beats)))
-        return self.cues[:n_beats]
+                self.sinus(int(self._between(5, 0.4 * n_beats)))
+            _RHYTHMS[self.rng.choice(rhythms)][0](self, int(self._between(15, 0.7 * n_beats)))
+        return self.beats[:n_beats]
 
     def sinus(self, n: int) -> None:
         for _ in range(n):
             self._add(self._sinus_cycle(), "N", SINUS)
 
     def exercise(self, n: int) -> None:
-        """A sinus tachycardia, which builds up and dies away."""
-        target, pace = (
-            max(self._rest * self.rng.uniform(0.45, 0.85), 0.34),
-            self._between(0.03, 0.45),
-        )
-        for _ in range(n):
-            self.cycle += pace * (target - self.cycle)
-            self._add(self._sinus_cycle(), "N", SINUS)
+        """A sinus tachycardia, which builds up, lasts and dies away."""
+        target = max(self._rest * self.rng.uniform(0.35, 0.8), 0.31)
+        effort = self._between(0.01, 0.3)
+        for goal, pace in ((target, effort), (self._rest, effort * self._between(0.3, 1.5))):
+            for _ in range(max(n // 2, int(1 / effort))):
+                self.cycle += pace * (goal - self.cycle) - _RETURN * (self._rest - self.cycle)
+                self._add(self._sinus_cycle(), "N", SINUS)
+
+    def arousals(self, n: int) -> None:
+        """A sigh or a turn in bed: the rate climbs over a few beats, and may drop in one."""
+        end = len(self.beats) + n
+        while len(self.beats) < end:
+            target, pace = self._rest * self.rng.uniform(0.55, 0.85), self.rng.uniform(0.15, 0.4)
+            for _ in range(int(self._between(3, 25))):
+                self.cycle += pace * (target - self.cycle)
+                self._add(self._sinus_cycle(), "N", SINUS)
+            target, pace = self._rest * self.rng.uniform(1, 1.25), self.rng.uniform(0.25, 0.9)
+            for _ in range(int(self._between(3, 10))):
+                self.cycle += pace * (target - self.cycle)
+                self._add(self._sinus_cycle(), "N", SINUS)
+            self.sinus(int(self._between(1, 40)))
 
     def premature(self, n: int) -> None:
         """Early beats, alone or in short runs, at random or in bigeminy or trigeminy."""
-        end = len(self.cues) + n
-        every, rarity = self.rng.choice([0, 0, 0, 1, 2]), self._between(1.3, 20)
-        repeats, from_ventricle = self.rng.choice([0, 0, 0.3, 0.8]), self.rng.choice([0, 0, 0.5, 1])
-        while len(self.cues) < end:
+        end = len(self.beats) + n
+        every, rarity = self.rng.choice([0, 0, 0, 1, 2]), self._between(1.1, 20)
+        repeats, from_ventricle = (
+            self.rng.choice([0, 0, 0.3, 0.75]),
+            self.rng.choice([0, 0, 0.5, 1]),
+        )
+        while len(self.beats) < end:
             count = 1 if every else self.rng.geometric(1 - repeats)
             if self.rng.random() < from_ventricle:
                 self._ventricular_run(count)
@@ -77,7 +101,18 @@ class Script:
         self._atrial_run(n, np.clip(self.cycle * self.rng.uniform(0.35, 0.72), 0.28, 0.56))
 
     def ventricular_rhythm(self, n: int) -> None:
-        self._ventricular_run(min(n, int(self.rng.integers(3, 60))))
+        """Runs that stop by themselves: slow, or as fast as 270 a minute."""
+        end, length = len(self.beats) + n, self._between(0.22, 0.7)
+        while len(self.beats) < end:
+            self._ventricular_run(int(self._between(3, 30)), length * self.rng.uniform(0.9, 1.15))
+            self.sinus(int(self._between(5, 80)))
+
+    def sustained_vt(self, n: int) -> None:
+        """A ventricular tachycardia that may fill most of the record."""
+        length, jitter = self.rng.uniform(0.25, 0.56), self._between(0.004, 0.04)
+        for _ in range(2 * n):
+            self._add(length * (1 + self.rng.normal(0, jitter)), "V", NONE)
+        self._add(self._sinus_cycle() * self.rng.uniform(1, 1.6), "N", SINUS)
 
     def fibrillation(self, n: int) -> None:
         mean, spread = self._between(0.4, 1.2), self.rng.uniform(0.1, 0.32)
@@ -89,8 +124,8 @@ class Script:
 
     def flutter(self, n: int) -> None:
         """Conduction that changes between 2:1 and 4:1. Beats in flutter are N by convention."""
-        end, jitter = len(self.cues) + n, self._between(0.005, 0.06)
-        while len(self.cues) < end:
+        end, jitter = len(self.beats) + n, self._between(0.005, 0.06)
+        while len(self.beats) < end:
             for _ in range(int(self._between(4, 60))):
                 ratio = self.rng.choice([2, 2, 3, 4]) * np.exp(self.rng.normal(0, 0.08))
                 self._add(ratio * self.flutter_s, "N", FLUTTER)
@@ -100,33 +135,20 @@ class Script:
 
     def block(self, n: int) -> None:
         """Second-degree block, up to 2:1 for minutes: the other beats only seem early."""
-        chance = self.rng.choice([0.05, 0.2, 0.5, 1, 1])
-        atria = SINUS if chance < 0.5 and self.rng.random() < 0.3 else TWO_SINUS  # or exit block
+        probability = self.rng.choice([0.05, 0.2, 0.5, 1, 1])
+        atria = (
+            SINUS if probability < 0.5 and self.rng.random() < 0.3 else TWO_SINUS
+        )  # or exit block
         for _ in range(min(n, 200)):
-            if self.rng.random() < chance:
+            if self.rng.random() < probability:
                 self._add(self._sinus_cycle() * self.rng.uniform(1.88, 2.02), "N", atria)
             else:
                 self._add(self._sinus_cycle(), "N", SINUS)
 
-    def salvos(self, n: int) -> None:
-        """A sick sinus node: most beats are in short atrial runs, with slow beats between."""
-        length = self.rng.uniform(0.4, 0.85)
-        pause, mean = length * self.rng.uniform(1.6, 3.5), self._between(2, 8)
-        spread, jitter, end = (
-            self._between(0.05, 0.3),
-            self._between(0.01, 0.08),
-            len(self.cues) + 2 * n,
-        )
-        while len(self.cues) < end:
-            for _ in range(self.rng.geometric(1 / mean)):
-                self._add(length * (1 + self.rng.normal(0, jitter)), "S", ECTOPIC)
-            for _ in range(self.rng.geometric(0.75)):
-                self._add(max(pause * np.exp(self.rng.normal(0, spread)), 1.3 * length), "N", SINUS)
-
     def branch_block(self, n: int) -> None:
         """Sinus beats that are conducted now normally and now not."""
-        stay, blocked = self.rng.choice([0.5, 0.9, 0.98]), True
-        for _ in range(min(n, 300)):
+        stay, blocked = self.rng.choice([0.5, 0.9, 0.98, 0.998]), True
+        for _ in range(2 * n):
             self._add(self._sinus_cycle(), "N", SINUS, aberrant=blocked)
             blocked ^= self.rng.random() > stay
 
@@ -140,9 +162,23 @@ class Script:
             self.sinus(self.rng.geometric(0.25) - 1)
 
     def pacing(self, n: int) -> None:
-        length, atria = self.rng.uniform(0.7, 1.1), self.rng.choice([NONE, FIBRILLATION])
+        """Ventricular pacing, at a set rate or after each P wave, until a beat comes sooner."""
+        length, atria = self.rng.uniform(0.62, 1.15), self.rng.choice(_PACED_ATRIA)
+        intrinsic, ectopy = self.rng.choice([0, 0, 0.05, 0.4]), self.rng.choice([0, 0, 0.1])
+        for _ in range(3 * n):
+            if self.rng.random() < intrinsic:
+                conducted = FIBRILLATION if atria == FIBRILLATION else SINUS
+                self._add(length * self.rng.uniform(0.75, 1), "N", conducted)
+                continue
+            self._add(self._sinus_cycle() if atria == SINUS else length, "Q", atria)
+            if self.rng.random() < ectopy:
+                self._add(self._ventricular_coupling * length, "V", NONE)
+                self._add(length, "Q", atria)
+
+    def atrial_pacing(self, n: int) -> None:
+        """The ventricles are reached in the usual way, so these beats are N."""
         for _ in range(2 * n):
-            self._add(length, "Q", atria)
+            self._add(self._rest, "N", PACED)
 
     def _atrial_run(self, count: int, length: float) -> None:
         focus = ECTOPIC if self.rng.random() < 0.8 else OTHER_ECTOPIC
@@ -155,42 +191,49 @@ class Script:
             rr = length * (1 + self.rng.normal(0, jitter))
             self._add(rr, "S", focus, aberrant=aberrant and i < 2)
         # The ectopic beat resets the sinus node, which then takes a little longer.
-        self._add(self._sinus_cycle() * (1 + self.rng.gamma(1.5, 0.07)), "N", SINUS)
+        self._add(self._sinus_cycle() * (1 + self.rng.gamma(1.5, self._suppression)), "N", SINUS)
 
-    def _ventricular_run(self, count: int) -> None:
+    def _ventricular_run(self, count: int, length: float | None = None) -> None:
         first = self._ventricular_coupling * min(self.cycle, 1.0)
         first *= np.exp(self.rng.normal(0, self._spread / 2))
-        later = first * self.rng.uniform(0.65, 1.15)
-        for rr in [first, *later * (1 + self.rng.normal(0, 0.03, count - 1))]:
+        later, jitter = length or first * self.rng.uniform(0.65, 1.15), self._between(0.02, 0.12)
+        for rr in [first, *later * (1 + self.rng.normal(0, jitter, count - 1))]:
             self._add(rr, "V", NONE)
         cycle = self._sinus_cycle()
         interpolated = count == 1 and cycle - first > 0.42 and self.rng.random() < 0.4
         self._add((1.06 if interpolated else 2) * cycle - first, "N", SINUS)
 
     def _sinus_cycle(self) -> float:
-        self.cycle += 0.015 * (self._rest - self.cycle) + self.cycle * self.rng.normal(0, 0.006)
-        breath = np.sin(2 * np.pi * self._time / self._breath_s) + self.rng.normal(0, 0.35)
-        return self.cycle * np.exp(self._sway * min(self.cycle / self._rest, 1) ** 2 * breath)
+        self.cycle += _RETURN * (self._rest - self.cycle) + self.cycle * self.rng.normal(0, 0.005)
+        self._swing = 0.85 * self._swing + self.rng.normal(0, 0.35)
+        # The vagus slows the heart faster than it lets go.
+        breath = math.sin(self._phase) + 0.3 * math.sin(2 * self._phase)
+        tone = 0.8 * breath + self._swing + self.rng.normal(0, 0.2)
+        return self.cycle * math.exp(self._sway * min(self.cycle / self._rest, 1) ** 3 * tone)
 
     def _add(self, rr: float, label: str, atria: int, *, aberrant: bool = False) -> None:
-        self.cues.append(Cue(max(rr, 0.27), label, atria, aberrant))
-        self._time += rr
+        self.beats.append(
+            PlannedBeat(max(rr, 0.21 if label == "V" else 0.27), label, atria, aberrant)
+        )
+        self._phase += 2 * np.pi * rr / self._breath_s * self.rng.uniform(0.7, 1.3)
 
     def _between(self, low: float, high: float) -> float:
-        return float(np.exp(self.rng.uniform(np.log(low), np.log(high))))
+        return low * (high / low) ** self.rng.random()
 
 
 # Each rhythm, and how many patients have it.
-_RHYTHMS: tuple[tuple[Callable[[Script, int], None], float], ...] = (
-    (Script.premature, 6),
-    (Script.tachycardia, 2.5),
-    (Script.fibrillation, 3),
-    (Script.flutter, 1.5),
-    (Script.exercise, 3),
-    (Script.ventricular_rhythm, 1),
-    (Script.block, 1.5),
-    (Script.salvos, 1.5),
-    (Script.branch_block, 0.7),
-    (Script.late_ventricular, 1),
-    (Script.pacing, 0.5),
+_RHYTHMS: tuple[tuple[Callable[[RhythmGenerator, int], None], float], ...] = (
+    (RhythmGenerator.premature, 8),
+    (RhythmGenerator.tachycardia, 3),
+    (RhythmGenerator.fibrillation, 3),
+    (RhythmGenerator.flutter, 1.5),
+    (RhythmGenerator.exercise, 3),
+    (RhythmGenerator.ventricular_rhythm, 2.2),
+    (RhythmGenerator.block, 1.5),
+    (RhythmGenerator.arousals, 2.5),
+    (RhythmGenerator.sustained_vt, 1),
+    (RhythmGenerator.branch_block, 1.2),
+    (RhythmGenerator.late_ventricular, 1.8),
+    (RhythmGenerator.pacing, 1.6),
+    (RhythmGenerator.atrial_pacing, 0.3),
 )

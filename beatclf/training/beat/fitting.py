@@ -1,7 +1,7 @@
 """Fitting a beat model to examples. Scaling and balancing see those examples alone."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
 from pathlib import Path
 
@@ -14,8 +14,9 @@ from beatclf.evaluation.beats import Tally, tally
 from beatclf.features.tsfresh import relevant
 from beatclf.labels import AAMI
 from beatclf.models.beat import BeatModel
-from beatclf.models.beat.classifiers import Judge, LeadVote, Scaler
-from beatclf.training.beat.examples import UNUSED, Example
+from beatclf.models.beat.classifiers import BlockClassifier, LeadVote, Scaler
+from beatclf.training.beat.examples import UNUSED, Example, Origin
+from beatclf.training.beat.sequence import fit_sequence
 from beatclf.training.beat.settings import SEQUENCE, Settings
 
 
@@ -34,14 +35,13 @@ def fit(
         scaler = _only(scaler, np.isin(families, settings.features))
     if settings.relevance_filter:
         scaler = _only(scaler, relevant(*_rows(examples, numbers, scaler)[:2]))
-    judge: Judge
+    classifier: BlockClassifier
     if settings.estimator == SEQUENCE:
-        from beatclf.training.beat.sequence import fit_sequence
-
-        design, judge = SEQUENCE, fit_sequence(examples, numbers, scaler, classes, settings)
+        design = SEQUENCE
+        classifier = fit_sequence(examples, numbers, scaler, classes, settings, jobs=jobs)
     else:
         rows, targets, source = _rows(examples, numbers, scaler)
-        names = [(owners or {}).get(one.record, str(one.record)) for one in examples]
+        names = [(owners or {}).get(example.record, str(example.record)) for example in examples]
         stored = estimators.fit(
             settings.estimator,
             rows,
@@ -53,9 +53,18 @@ def fit(
             jobs=jobs,
             options=settings.options,
         ).content
-        design, judge = "lead-vote", LeadVote.load(stored, len(classes))
+        design, classifier = "lead-vote", LeadVote.load(stored, len(classes))
     symbols = settings.classes == "symbols"
-    return BeatModel(settings.features, classes, scaler, design, judge, symbols, settings.mapping)
+    return BeatModel(
+        settings.features,
+        classes,
+        scaler,
+        design,
+        classifier,
+        symbols,
+        settings.mapping,
+        doubtful_are_normal=True,
+    )
 
 
 def tally_examples(
@@ -65,16 +74,16 @@ def tally_examples(
 
     A beat of a sample stands for its share of the record's `counts` of each class.
     """
-    found: Tally = Counter()
+    tallied: Tally = Counter()
     for example in examples:
         used = example.labels != UNUSED
-        shares = model.judge(model.scaler(example.features))[used]
-        given = np.array(model.classes)[np.nan_to_num(shares).argmax(axis=1)]
-        found += tally(example.labels[used], np.where(np.isnan(shares[:, 0]), "Q", given))
+        probabilities = model.classifier(model.scaler(example.features))[used]
+        given = np.array(model.classes)[np.nan_to_num(probabilities).argmax(axis=1)]
+        tallied += tally(example.labels[used], np.where(np.isnan(probabilities[:, 0]), "Q", given))
     if settings.sample:
-        for pair in found:
-            found[pair] = round(found[pair] * max(counts[pair[0]] / settings.sample, 1))
-    return found
+        for pair in tallied:
+            tallied[pair] = round(tallied[pair] * max(counts[pair[0]] / settings.sample, 1))
+    return tallied
 
 
 def _only(scaler: Scaler, kept: BoolArray) -> Scaler:
@@ -84,14 +93,21 @@ def _only(scaler: Scaler, kept: BoolArray) -> Scaler:
 
 
 def _classes(examples: Sequence[Example]) -> tuple[str, ...]:
-    seen = {label for one in examples for label in np.unique(one.labels).tolist()} - {UNUSED}
-    if len(seen) < 2:
-        held = f"only {seen.pop()} beats" if seen else "no labelled beats"
+    real = _labels_in(example for example in examples if example.origin == Origin.RECORD)
+    if len(real) < 2:
+        held = f"only {real.pop()} beats" if real else "no labelled beats"
         raise BeatclfError(
             f"the training side holds {held}, and a classifier needs two classes. "
             "Add records of patients with other beats."
         )
+    seen = _labels_in(examples)
     return (*(label for label in AAMI if label in seen), *sorted(seen - set(AAMI)))
+
+
+def _labels_in(examples: Iterable[Example]) -> set[str]:
+    return {label for example in examples for label in np.unique(example.labels).tolist()} - {
+        UNUSED
+    }
 
 
 def _numbers(example: Example, classes: Sequence[str]) -> IntArray:
@@ -107,10 +123,10 @@ def _rows(
 ) -> tuple[FloatArray, IntArray, IntArray]:
     """Return a row for each labelled beat and lead, its class number and its example's number."""
     rows, targets, sources = [], [], []
-    for source, (example, own) in enumerate(zip(examples, numbers, strict=True)):
+    for source, (example, of_beat) in enumerate(zip(examples, numbers, strict=True)):
         for lead in scaler(example.features).leads:
-            used = own[lead.beats] >= 0
+            used = of_beat[lead.beats] >= 0
             rows.append(lead.values[used])
-            targets.append(own[lead.beats][used].astype(np.int64))
+            targets.append(of_beat[lead.beats][used].astype(np.int64))
             sources.append(np.full(used.sum(), source))
     return np.concatenate(rows), np.concatenate(targets), np.concatenate(sources)

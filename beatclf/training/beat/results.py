@@ -1,5 +1,6 @@
 """What a beat model scored on the records that were held out from it."""
 
+import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,27 +12,30 @@ import numpy as np
 import pandas as pd
 
 from beatclf._utils.arrays import FloatArray
+from beatclf.analysis import analyze
 from beatclf.datasets.provenance import id_of
-from beatclf.detection import find_peaks
+from beatclf.errors import BeatclfWarning
 from beatclf.estimators import calibration
 from beatclf.evaluation.beat_scores import BeatScores, scored_classes
 from beatclf.evaluation.beats import Beats, Tally, compare_beats, tally
 from beatclf.evaluation.matching import match
 from beatclf.models.beat import BeatModel
+from beatclf.models.file import read_once
 from beatclf.signal.quality import dead_stretches
 from beatclf.training.beat.examples import Example, open_record, reference_mapping
 from beatclf.training.beat.fitting import tally_examples
 from beatclf.training.beat.settings import Settings
 from beatclf.training.task import PATIENTS, Report, Validation
 
-_TITLES = {"reference": "on reference beats", "end-to-end": "end to end, on detected beats"}
+_TITLES = {"reference": "on reference beats", "end-to-end": "end to end, through analyze"}
 
 
 @dataclass(frozen=True)
 class Outcome:
     """One record's tallies, by the keys of _TITLES.
 
-    `claims` has the label and confidence of each detected beat, and whether the label was right.
+    `claims` has the label and confidence of each beat that no revision changed, and whether the
+    label was right.
     """
 
     tallies: dict[str, Tally]
@@ -42,23 +46,25 @@ def reference_counts(path: Path, settings: Settings) -> Counter[str]:
     return Counter(open_record(path, settings)[1].labels.tolist())
 
 
-def score_record(path: Path, model: BeatModel, settings: Settings) -> Outcome:
-    """Label a record twice: on its reference beats, as papers do, and on detected ones."""
+def score_record(path: Path, model_file: Path, settings: Settings) -> Outcome:
+    """Label a record twice: the model alone on its reference beats, and through `analyze`."""
     recording, reference = open_record(path, settings)
+    model = read_once(BeatModel.load, model_file)
     dead, column = dead_stretches(recording), "symbol" if model.symbols else "label"
     on_reference = model.label(recording, reference.samples, dead, reject=False)
-    peaks = find_peaks(recording, unreadable=dead)
-    found = model.label(recording, peaks, dead)
-    test = Beats.of(found["sample"], found[column], None)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BeatclfWarning)
+        beats = analyze(recording, model=model_file).beats
+    test = Beats.of(beats["sample"], beats[column], None)
     tallies = {
         "reference": tally(reference.labels, on_reference[column]),
         "end-to-end": compare_beats(reference, test, recording.fs),
     }
     ours, theirs = match(reference.samples, test.samples, recording.fs)
-    right = np.zeros(len(found), bool)
+    right = np.zeros(len(beats), bool)
     right[theirs] = reference.labels[ours] == test.labels[theirs]
-    claims = found[["label", "confidence"]].assign(right=right)
-    return Outcome(tallies, claims)
+    claims = beats[["label", "confidence"]].assign(right=right)
+    return Outcome(tallies, claims[beats["revised_by"] == ""])
 
 
 def score_examples(
@@ -80,18 +86,24 @@ class Results:
     def scores(self) -> dict[str, dict[str, BeatScores]]:
         """The scores of each database, on reference and on detected beats."""
         tallies: dict[str, dict[str, dict[str, Tally]]] = {}
+        patients: dict[str, dict[str, str]] = {}
         for path in sorted(self.validation.outcomes, key=id_of):
             outcome, (database, name) = self.validation.outcomes[path], id_of(path).split("/")
+            patients.setdefault(database, {})[name] = self.validation.patients[path]
             for how, counts in outcome.tallies.items():
-                own = tallies.setdefault(database, {}).setdefault(how, {})
-                own[name] = own.get(name, Counter()) + counts
+                by_record = tallies.setdefault(database, {}).setdefault(how, {})
+                by_record[name] = by_record.get(name, Counter()) + counts
         class_set, mapping = self.settings.classes, reference_mapping(self.settings)
         return {
             database: {
                 how: BeatScores(
-                    own, scored_classes(class_set, own), mapping, f"{database}, {_TITLES[how]}"
+                    by_record,
+                    scored_classes(class_set, by_record),
+                    mapping,
+                    f"{database}, {_TITLES[how]}",
+                    patients=patients[database],
                 )
-                for how, own in ways.items()
+                for how, by_record in ways.items()
             }
             for database, ways in tallies.items()
         }
@@ -100,7 +112,7 @@ class Results:
         """The accuracy and each class's F1, for the model's manifest."""
         return {
             scores.title: {"accuracy": scores.gross["accuracy"]}
-            | {f"{label} F1": own["f1"] for label, own in scores.gross["classes"].items()}
+            | {f"{label} F1": row["f1"] for label, row in scores.gross["classes"].items()}
             for ways in self.scores.values()
             for scores in ways.values()
         }
@@ -119,7 +131,7 @@ class Results:
         parts = [f"{self.scheme}."]
         plots: dict[str, Callable[[Path], None]] = {}
         for database, ways in self.scores.items():
-            content["databases"][database] = {how: own.as_dict() for how, own in ways.items()}
+            content["databases"][database] = {how: each.as_dict() for how, each in ways.items()}
             for how, scores in ways.items():
                 plots[f"{database}.{how}"] = partial(scores.plot, note=note)
                 parts.append(scores.text())

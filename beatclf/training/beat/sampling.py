@@ -20,12 +20,12 @@ def sampled_examples(path: Path, settings: Settings) -> list[Example]:
     rng = np.random.default_rng([settings.seed, zlib.crc32(beats.samples.tobytes())])
     drawn = draw(beats.labels, settings.sample or len(beats.labels), rng)
     drawn &= np.isin(beats.labels, CLASS_SETS[settings.classes] or beats.labels)
-    found = []
+    examples = []
     for block in blocks(recording, beats.samples, dead_stretches(recording)):
         index, wanted = np.searchsorted(beats.samples, block.samples), np.zeros(len(block.rr), bool)
         wanted[block.own] = drawn[index[block.own]]
         features = extract(block, settings.features, wanted)
         if features.leads:
             labels = np.where(wanted, beats.labels[index], UNUSED)
-            found.append(Example(features, labels, path))
-    return found
+            examples.append(Example(features, labels, path))
+    return examples

@@ -41,7 +41,7 @@ class Trial:
 
     @property
     def macro_f1(self) -> float:
-        return average(one["f1"] for one in self.scores.gross["classes"].values()) or 0.0
+        return average(row["f1"] for row in self.scores.gross["classes"].values()) or 0.0
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -67,7 +67,7 @@ def search(
         for path in paths
     }
     folds = patient_folds(known, paths, patients, n_folds=settings.search_folds, seed=settings.seed)
-    trials = [Trial(choice, own, {}) for choice, own in settings.grid()]
+    trials = [Trial(choice, point, {}) for choice, point in settings.grid()]
     shared = _Shared(examples, patients, counts)
     tasks = [(trial.settings, fold) for trial, fold in product(trials, folds)]
     results = _on_dask(shared, tasks, scheduler) if scheduler else _locally(shared, tasks, jobs)
@@ -90,7 +90,7 @@ def text(trials: Sequence[Trial]) -> str:
 
 def with_every_family(settings: Settings) -> Settings:
     """Return settings whose features serve every point of the grid."""
-    families = (family for _, own in settings.grid() for family in own.features)
+    families = (family for _, point in settings.grid() for family in point.features)
     return replace(settings, features=tuple(dict.fromkeys(families)))
 
 
@@ -108,8 +108,8 @@ def _attempt(shared: _Shared, settings: Settings, fold: Fold) -> dict[str, Tally
     model = fit(taught, settings, jobs=1, owners=shared.owners)
     tallies: dict[str, Tally] = {}
     for path in fold.test:
-        own = tally_examples(model, shared.examples[path], shared.counts[path], settings)
-        tallies.setdefault(shared.owners[path], Counter()).update(own)
+        counts = tally_examples(model, shared.examples[path], shared.counts[path], settings)
+        tallies.setdefault(shared.owners[path], Counter()).update(counts)
     return tallies
 
 
@@ -117,7 +117,7 @@ def _locally(shared: _Shared, tasks: Tasks, jobs: int) -> Iterator[dict[str, Tal
     from joblib import Parallel, delayed
 
     pool = Parallel(jobs, return_as="generator")
-    return start_shielded(pool, (delayed(_attempt)(shared, *one) for one in tasks))
+    return start_shielded(pool, (delayed(_attempt)(shared, *task) for task in tasks))
 
 
 def _on_dask(shared: _Shared, tasks: Tasks, address: str) -> Iterator[dict[str, Tally]]:

@@ -12,8 +12,15 @@ from beatclf.labels import CLASS_SETS, DEFAULT_MAPPING, MAPPINGS
 from beatclf.training.task import TaskSettings
 
 SCHEMES = ("subject", "class")
-# The one estimator that judges a beat together with its neighbours and its other leads.
+# The one estimator that classifies a beat together with its neighbours and its other leads.
 SEQUENCE = "sequence"
+# The default: the shipped model's design where the other settings allow it, and else LightGBM.
+AUTO = "auto"
+_ALL_EVIDENCE = ("rr", "shape", "family", "p-wave", "run", "sinus", "ventricular", "spike")
+_AUTO_DESIGNS: dict[str, dict[str, Any]] = {
+    "subject": {"estimator": SEQUENCE, "features": _ALL_EVIDENCE, "copies": 3, "rhythms": 10},
+    "class": {"estimator": "lightgbm", "features": (*_ALL_EVIDENCE, "hos")},
+}
 # What a search may vary, beside the options of the estimator.
 SEARCHED = {"features": list, "estimator": str, "balance": str}
 
@@ -24,14 +31,17 @@ class Settings(TaskSettings):
 
     data: tuple[str, ...] = ("mitdb",)
     also: tuple[str, ...] = ()
+    strips: tuple[str, ...] = ()
+    test: tuple[str, ...] = ()
     reference: str = "atr"
     leads: tuple[str, ...] = ()
+    fs: float | None = None
     scheme: str = "subject"
     folds: int | None = None
     classes: str = "aami"
     mapping: str = DEFAULT_MAPPING
     features: tuple[str, ...] = DEFAULT_FAMILIES
-    estimator: str = "lightgbm"
+    estimator: str = AUTO
     options: dict[str, Any] = field(default_factory=dict)
     balance: str = "weights"
     copies: int = 0
@@ -46,6 +56,9 @@ class Settings(TaskSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("scheme", self.scheme, SCHEMES)
+        if self.estimator == AUTO:
+            for key, value in self._auto_design().items():
+                object.__setattr__(self, key, value)
         check_choice("class set", self.classes, CLASS_SETS)
         check_choice("mapping", self.mapping, MAPPINGS)
         check_choice("estimator", self.estimator, [*ESTIMATORS, SEQUENCE])
@@ -72,14 +85,26 @@ class Settings(TaskSettings):
             ),
             "rhythms are labelled with AAMI classes, not symbols.": bool(self.rhythms)
             and self.classes == "symbols",
+            "strips are labelled with AAMI classes, and need every beat: leave out sample.": (
+                bool(self.strips and (self.sample or self.classes == "symbols"))
+            ),
+            "test needs the subject scheme.": bool(self.test) and self.scheme == "class",
             "the relevance filter would leave holes in the images.": self.relevance_filter
             and "images" in self.features,
         }
-        for message, found in faults.items():
-            if found:
+        for message, is_fault in faults.items():
+            if is_fault:
                 raise UsageError(message)
         if self.search:
             self.grid()
+
+    def _auto_design(self) -> dict[str, Any]:
+        """Whoever chooses a part of the design gets LightGBM, which works with every choice."""
+        untouched = self.features == DEFAULT_FAMILIES and self.balance == "weights"
+        chosen = (self.options, self.copies, self.rhythms, self.sample, self.search)
+        if not untouched or any(chosen) or self.relevance_filter or self.classes == "symbols":
+            return {"estimator": "lightgbm"}
+        return _AUTO_DESIGNS[self.scheme]
 
     def grid(self) -> list[tuple[dict[str, Any], "Settings"]]:
         """Return each combination of the values in `search`, and the settings that it gives."""
@@ -92,13 +117,13 @@ class Settings(TaskSettings):
         for key, values in axes.items():
             if not (isinstance(values, list) and values):
                 raise UsageError(f"search: {key} must be a list of values to try, not {values!r}.")
-            if key in keys and not all(isinstance(one, SEARCHED[key]) for one in values):
+            if key in keys and not all(isinstance(v, SEARCHED[key]) for v in values):
                 raise UsageError(f"search: each value of {key} must be a {SEARCHED[key].__name__}.")
         points = []
         for values in product(*axes.values()):
             choice = dict(zip(axes, values, strict=True))
-            own = {key: choice[key] for key in keys}
-            own["features"] = tuple(map(str, own.get("features", self.features)))
-            own["options"] = self.options | {key: choice[key] for key in options}
-            points.append((choice, replace(self, search={}, **own)))
+            changes = {key: choice[key] for key in keys}
+            changes["features"] = tuple(map(str, changes.get("features", self.features)))
+            changes["options"] = self.options | {key: choice[key] for key in options}
+            points.append((choice, replace(self, search={}, **changes)))
         return points

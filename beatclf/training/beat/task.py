@@ -1,5 +1,6 @@
 """Training a beat model, under the subject-oriented or the class-oriented scheme."""
 
+import tempfile
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -12,16 +13,25 @@ import numpy as np
 
 from beatclf import estimators
 from beatclf._utils.progress import track
+from beatclf.datasets.catalogue import VF_ONLY
 from beatclf.datasets.databases import DS1, DS2, record_id
-from beatclf.datasets.provenance import recipe_of
+from beatclf.datasets.provenance import id_of, recipe_of
 from beatclf.errors import BeatclfError
 from beatclf.models.beat import KIND, BeatModel
 from beatclf.training.beat import results, search
-from beatclf.training.beat.examples import UNUSED, Example, examples_of, noise_records
+from beatclf.training.beat.examples import (
+    UNUSED,
+    Example,
+    examples_of,
+    noise_records,
+    strip_examples,
+)
 from beatclf.training.beat.fitting import fit
 from beatclf.training.beat.results import Outcome, Results
 from beatclf.training.beat.sampling import sampled_examples
+from beatclf.training.beat.sequence import Options
 from beatclf.training.beat.settings import SEQUENCE, Settings
+from beatclf.training.beat.strips import plain_strips
 from beatclf.training.folds import Patients
 from beatclf.training.records import Records, for_each_record, gather
 from beatclf.training.task import HELD_OUT, PATIENTS, Report, Task, Validation
@@ -52,9 +62,16 @@ class BeatTask(Task[Settings, RecordBeats, BeatModel, Outcome]):
         settings = self.settings
         # A wrong option or a missing extra should not wait for the features.
         for _, point in settings.grid():
-            if point.estimator != SEQUENCE:
+            if point.estimator == SEQUENCE:
+                Options.of(point.options)
+            else:
                 estimators.build(point.estimator, seed=point.seed, options=point.options)
-        data, also = (gather(s, settings.reference) for s in (settings.data, settings.also))
+        sources = (settings.data, settings.also, settings.test)
+        data, annotated, test = (gather(source, settings.reference) for source in sources)
+        if any(id_of(path).startswith(f"{VF_ONLY}/") for path in [*data, *annotated, *test]):
+            raise BeatclfError(f"{VF_ONLY}: marks every beat N, even in VT. Leave it out.")
+        self.strips = plain_strips(settings.strips)
+        also = [*annotated, *self.strips]
         noise_records(settings)
         if settings.scheme == "class":
             self.records = Records({}, [*data, *also], list(data), class_oriented=True)
@@ -63,14 +80,15 @@ class BeatTask(Task[Settings, RecordBeats, BeatModel, Outcome]):
                 raise BeatclfError(
                     "calibrate would be fitted to DS2, the test side. Set folds as well."
                 )
-            self.records = Records(train_only=[*split[0], *also], test_only=split[1])
+            self.records = Records(train_only=[*split[0], *also], test_only=[*split[1], *test])
         else:
-            self.records = Records(data, train_only=list(also))
+            self.records = Records(data, train_only=also, test_only=list(test))
         return self.records
 
     def read(self, paths: Sequence[Path]) -> Mapping[Path, RecordBeats]:
         settings, trainable = search.with_every_family(self.settings), set(self.records.trainable)
         calls = {path: partial(_read, path, settings, train=path in trainable) for path in paths}
+        calls |= {path: partial(_read_strip, path, settings) for path in self.strips}
         beats = for_each_record(calls, "features", jobs=self.jobs)
         if self.records.class_oriented:
             scored = {path: beats[path] for path in self.records.test_only if path in beats}
@@ -104,8 +122,10 @@ class BeatTask(Task[Settings, RecordBeats, BeatModel, Outcome]):
                 path: results.score_examples(e.test or [], e.counts, model, settings)
                 for path, e in track(examples.items(), "scoring")
             }
-        calls = {path: partial(results.score_record, path, model, settings) for path in examples}
-        return for_each_record(calls, "scoring", jobs=self.jobs)
+        with tempfile.TemporaryDirectory() as folder:
+            model.save(file := Path(folder, "beat.model"))
+            calls = {path: partial(results.score_record, path, file, settings) for path in examples}
+            return for_each_record(calls, "scoring", jobs=self.jobs)
 
     def report(self, validation: Validation[Outcome]) -> Report:
         report = Results(self._describe(validation), self.settings, validation).report()
@@ -127,12 +147,12 @@ class BeatTask(Task[Settings, RecordBeats, BeatModel, Outcome]):
                 f"Class-oriented: a stratified random {CLASS_TEST_SHARE:.0%} of the beats is held "
                 "out. The same patients are on both sides, so these scores flatter the model"
             )
-        elif validation.scheme == HELD_OUT:
-            also = "".join(f" + {Path(source).name}" for source in settings.also)
+        elif validation.scheme == HELD_OUT and not self.records.cross_validated:
+            also = "".join(f" + {Path(source).name}" for source in settings.also + settings.strips)
             scheme = (
                 f"Subject-oriented: trained on DS1{also} "
                 "(without record 201, whose patient is in DS2), scored on DS2"
-            )
+            ) + "".join(f" and {Path(source).name}" for source in settings.test)
         elif validation.scheme == PATIENTS:
             scheme += ". The saved model is trained on all the records"
         if settings.sample:
@@ -156,6 +176,10 @@ def _read(path: Path, settings: Settings, *, train: bool) -> RecordBeats:
         sampled = sampled_examples(path, settings)
         return RecordBeats(counts, sampled, sampled)
     return RecordBeats(counts, examples_of(path, settings) if train else [], None)
+
+
+def _read_strip(path: Path, settings: Settings) -> RecordBeats:
+    return RecordBeats(Counter(), strip_examples(path, settings), None)
 
 
 def _split_beats(records: Mapping[Path, RecordBeats], seed: int) -> dict[Path, RecordBeats]:
