@@ -109,24 +109,6 @@ def test_a_few_beats_called_normal_do_not_divide_an_svt():
     ]
 
 
-@pytest.mark.parametrize(
-    ("lead_in", "paced", "family", "expected"),
-    [
-        pytest.param([0.85] * 4, 10, 1, ["PACED"], id="one run"),
-        pytest.param([0.85] * 4, 10, 2, ["IVR", "PACED", "PVC"], id="another shape"),
-        pytest.param([0.85] * 4, 3, 1, ["IVR", "PACED", "PVC"], id="mostly ventricular"),
-        pytest.param([0.7, 0.95, 0.75, 0.5], 10, 1, ["IVR", "PACED", "PVC"], id="unsteady"),
-        pytest.param([0.4] * 4, 10, 1, ["VT", "PACED", "PVC"], id="fast"),
-    ],
-)
-def test_ventricular_beats_beside_pacing_are_paced_only_if_they_continue_it(
-    lead_in, paced, family, expected
-):
-    found = scripted(SINUS + [("V", rr) for rr in lead_in] + [("Q", 0.85)] * paced + SINUS)
-    found.beats.loc[found.beats["label"] == "V", "family"] = family
-    assert codes(conclude(found, NONE, Rules())) == expected
-
-
 def test_atrial_bigeminy_is_no_block_but_a_steady_rhythm_with_gaps_is():
     assert codes(interpreted([("S", 0.62), ("N", 1.2)] * 20)) == ["PAC"]
     assert "DROPPED" in codes(interpreted([("N", 1.7), ("S", 0.85), ("S", 0.85), ("S", 0.85)] * 9))

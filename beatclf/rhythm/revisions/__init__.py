@@ -9,7 +9,6 @@ from beatclf._utils.arrays import within
 from beatclf.rhythm.evidence import Evidence
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.rate import labels_of
-from beatclf.rhythm.revisions.pacing import join_paced_runs
 from beatclf.rhythm.revisions.record_model import apply_record_model
 from beatclf.rhythm.revisions.svt import relabel_svt_runs
 from beatclf.rhythm.revisions.twelve_lead import apply_twelve_lead_model
@@ -31,7 +30,6 @@ REVISIONS: tuple[Revision, ...] = (
     apply_twelve_lead_model,
     clear_s_in_af,
     relabel_svt_runs,
-    join_paced_runs,
 )
 
 
