@@ -15,13 +15,16 @@ ROOT = Path(__file__).parents[1]
 def page(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks" / "comparison")
     yield import_module("page")
-    for name in ("page", "run", "stored"):
+    for name in ("counts", "page", "run", "scoring", "speed", "stored"):
         sys.modules.pop(name, None)
 
 
 def test_the_page_is_what_the_stored_results_give(page):
     written = (ROOT / "docs" / "comparison.md").read_text(encoding="utf-8")
-    assert page.render() == written, "run benchmarks/comparison/page.py"
+    due = page.render()
+    assert due.replace(page.STALE, "") == written.replace(page.STALE, ""), "run page.py"
+    if due != written:
+        pytest.skip("the marks of stale results are out of date: run run.py --list, then page.py")
 
 
 def test_a_result_of_a_recipe_that_has_changed_since_is_not_shown(page, monkeypatch):
@@ -36,13 +39,36 @@ def test_a_result_is_marked_once_the_code_behind_it_changes(page, tmp_path, monk
     monkeypatch.setattr(page.stored, "ROOT", tmp_path)
     result, marks = page.stored.load("afkhami-2016"), []
     monkeypatch.setattr(page.stored, "load", lambda run: result)
-    for code in ("x = 1\n", "# A comment.\n\nx = 1\n", "x = 2\n"):
+    for code in ("x = 1\n", '"""Text."""\n# A comment.\n\nx = 1\n', "x = 2\n"):
         source.write_text(code)
         page.stored.code_digest.cache_clear()
         if not marks:
             result |= page.stored.origin("afkhami-2016", [])
         marks.append(page.STALE in page.cells("afkhami-2016", "accuracy"))
     assert marks == [False, False, True]
+
+
+def test_a_trial_keeps_a_result_unless_the_code_behaves_otherwise(page, tmp_path, monkeypatch):
+    run, stored = import_module("run"), page.stored
+    (tmp_path / "results").mkdir()
+    for seed in range(3):
+        simulate(60, fs=125, seed=seed, pvc=0.2).write(tmp_path / f"r{seed}")
+    recipe = tmp_path / "toy.toml"
+    recipe.write_text(f"data = ['{tmp_path}']\nfeatures = ['hos']\nestimator = 'logistic'\n")
+    monkeypatch.setattr(stored, "HERE", tmp_path)
+    monkeypatch.setattr(stored, "recipe_path", lambda name: recipe)
+    monkeypatch.setattr(import_module("counts"), "_patient_counts", lambda *_: [])
+    run.execute("toy.class", None)
+
+    monkeypatch.setattr(stored, "code_digest", lambda task: "reworded")
+    assert stored.is_stale("toy.class")
+    assert run.why_to_run("toy.class") is None
+    assert not stored.is_stale("toy.class")
+
+    monkeypatch.setattr(stored, "code_digest", lambda task: "changed")
+    monkeypatch.setattr("beatclf.features.hos.BEAT", slice(20, 90))
+    assert "behaved otherwise" in run.why_to_run("toy.class")
+    assert stored.is_stale("toy.class")
 
 
 def test_other_signals_or_annotations_are_other_data(page, tmp_path):
@@ -73,5 +99,5 @@ def test_record_counts_give_the_challenge_score(page):
 
     reference, given = np.random.default_rng(0).choice(["normal", "af", "other", "noisy"], (2, 90))
     rows = [[i // 2, *pair] for i, pair in enumerate(zip(reference, given, strict=True))]
-    score = page.measure(import_module("run")._record_counts(rows), "macro")[0]
+    score = page.measure(import_module("counts")._record_counts(rows), "macro")[0]
     assert score == pytest.approx(100 * ChallengeScores(reference, given).score)

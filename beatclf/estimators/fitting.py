@@ -86,7 +86,11 @@ def fit_network(design: Design, data: TrainingSet) -> bytes:
     from beatclf.estimators.network_fitting import train_network
 
     shaped = design.shaped(data.names)
-    held_out = hold_out(data.targets, data.patients, data.seed)
-    validation = data.rows[held_out], data.targets[held_out]
-    arrays = train_network(design, shaped, data.balanced(~held_out), validation, len(data.classes))
+    if design.patience:
+        held_out = hold_out(data.targets, data.patients, data.seed)
+        validation = data.rows[held_out], data.targets[held_out]
+        training = data.balanced(~held_out)
+    else:
+        training, validation = data.balanced(), None
+    arrays = train_network(design, shaped, training, validation, len(data.classes))
     return data.pack("network", arrays)

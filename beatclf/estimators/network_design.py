@@ -31,11 +31,18 @@ class Design:
     batch: int = 256
     epochs: int = 20
     patience: int = 4
+    warmup: float = 0.0
+    weight_decay: float = 0.01
+    shift: bool = False
 
     def __post_init__(self) -> None:
-        counts = (self.kernel, self.stride, self.batch, self.epochs, self.patience, self.units + 1)
-        if not all(type(n) is int and n > 0 for n in (*counts, *self.channels, *self.hidden)):
+        counts = (self.kernel, self.stride, self.batch, self.epochs, *self.channels, *self.hidden)
+        if not all(type(n) is int and n > 0 for n in counts):
             raise ValueError("sizes and counts must be whole numbers from 1")
+        if not all(type(n) is int and n >= 0 for n in (self.units, self.patience)):
+            raise ValueError("units and patience must be whole numbers from 0")
+        if not 0 <= self.warmup < 1:
+            raise ValueError(f"warmup must be at least 0 and below 1, not {self.warmup}")
 
     def shaped(self, names: Sequence[str]) -> IntArray:
         """Return the columns that the convolutions and the LSTM read."""
@@ -53,7 +60,7 @@ def hold_out(classes: IntArray, patients: NDArray[Any], seed: int) -> BoolArray:
     if len(names) < 2:
         raise BeatclfError(
             "a network stops early on patients held out of the training side, which has only one. "
-            "Add records, or choose another estimator."
+            "Add records, set the option patience to 0, or choose another estimator."
         )
     fractions = np.zeros((len(names), classes.max() + 1))
     np.add.at(fractions, (patient_of, classes), 1 / np.bincount(classes)[classes])

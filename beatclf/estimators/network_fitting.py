@@ -40,7 +40,8 @@ class Chain(nn.Module):
         self.dense = nn.ModuleList(nn.Linear(*pair) for pair in pairwise(sizes))
 
     def summary(self, maps: torch.Tensor) -> torch.Tensor:
-        maps = self.convolutions(maps)
+        # With the channels last, small convolutions train faster on a CPU.
+        maps = self.convolutions(maps.to(memory_format=torch.channels_last))
         if self.lstm is not None:
             return self.lstm(maps[:, :, 0].permute(2, 0, 1))[0].mean(0)
         return maps.mean((2, 3)) if self.design.pool else maps.flatten(1)
@@ -48,7 +49,10 @@ class Chain(nn.Module):
     def forward(self, rows: FloatArray) -> torch.Tensor:
         x = torch.from_numpy(rows.take(self.plain, axis=1))
         if self.shaped.size:
-            x = torch.hstack([self.summary(torch.from_numpy(rows.take(self.shaped, axis=1))), x])
+            maps = torch.from_numpy(rows.take(self.shaped, axis=1))
+            if self.training and self.design.shift:
+                maps = _shifted(maps)
+            x = torch.hstack([self.summary(maps), x])
         for depth, layer in enumerate(self.dense):
             if depth:
                 x = nn.functional.dropout(x.relu(), self.design.dropout, self.training)
@@ -80,21 +84,27 @@ def train_network(
     design: Design,
     shaped: IntArray,
     training: Balanced,
-    validation: tuple[FloatArray, IntArray],
+    validation: tuple[FloatArray, IntArray] | None,
     n_classes: int,
 ) -> Arrays:
-    """Return the weights of the epoch with the best macro F1 on the `validation` rows."""
+    """Return the weights of the epoch with the best macro F1 on `validation`, or of the last."""
     rows, classes, weights = training
     targets = torch.from_numpy(classes.astype(np.int64))
     loss_weights = torch.ones(len(rows)) if weights is None else torch.from_numpy(weights).float()
     rng = np.random.default_rng(design.seed)
-    drawn = rng.permutation(len(validation[0]))[:_MAX_VALIDATION_ROWS]
+    if validation is not None:
+        drawn = rng.permutation(len(validation[0]))[:_MAX_VALIDATION_ROWS]
+        validation = validation[0][drawn], validation[1][drawn]
     n_batches = math.ceil(len(rows) / design.batch)
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(design.seed)
         chain = Chain(design, shaped, rows.shape[1], n_classes)
-        optimiser = torch.optim.AdamW(chain.parameters(), design.learning_rate, fused=True)
-        decay = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, design.epochs * n_batches)
+        optimiser = torch.optim.AdamW(
+            chain.parameters(), design.learning_rate, weight_decay=design.weight_decay, fused=True
+        )
+        schedule = torch.optim.lr_scheduler.LambdaLR(
+            optimiser, lambda step: rate_factor(step / (design.epochs * n_batches), design.warmup)
+        )
         best, best_score, best_epoch = chain, (-math.inf, 0.0), 0
         for epoch in track(range(design.epochs), "epochs"):
             chain.train()
@@ -104,15 +114,30 @@ def train_network(
                 )
                 optimiser.zero_grad()
                 (losses * loss_weights[batch]).mean().backward()
-                nn.utils.clip_grad_norm_(chain.parameters(), 1.0)
+                nn.utils.clip_grad_norm_(chain.parameters(), 1.0, foreach=True)
                 optimiser.step()
-                decay.step()
-            score = _validation_score(chain.eval(), validation[0][drawn], validation[1][drawn])
-            if score > best_score:
+                schedule.step()
+            if validation is None:
+                best_epoch = epoch
+            elif (score := _validation_score(chain.eval(), *validation)) > best_score:
                 best, best_score, best_epoch = copy.deepcopy(chain), score, epoch
             elif epoch - best_epoch >= design.patience:
                 break
     return best.arrays() | {"epochs": np.array([best_epoch + 1, epoch + 1])}
+
+
+def rate_factor(done: float, warmup: float) -> float:
+    """Return the fraction of the full learning rate: a straight rise, then half a cosine."""
+    if done < warmup:
+        return done / warmup
+    return (1 + math.cos(math.pi * (done - warmup) / (1 - warmup))) / 2
+
+
+def _shifted(maps: torch.Tensor) -> torch.Tensor:
+    """Start each example at a random time. What falls off one end comes back at the other."""
+    length = maps.shape[-1]
+    starts = torch.randint(length, (len(maps), 1, 1, 1))
+    return maps.gather(3, ((starts + torch.arange(length)) % length).expand_as(maps))
 
 
 def _validation_score(chain: Chain, rows: FloatArray, classes: IntArray) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """The stored result of each run, and the recipe, code and data that made it."""
 
+import ast
 import hashlib
 import json
 import tomllib
@@ -12,7 +13,7 @@ from typing import Any
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 
-# The parts of the package that decide each task's scores.
+# The parts of the package that may decide each task's scores. A trial tells whether they do.
 _SHARED = ("signal", "beats", "features", "estimators", "training/folds.py", "training/driver.py")
 _ANALYSIS = ("detection", "models", "rhythm", "evidence.py")
 CODE = {
@@ -35,12 +36,12 @@ def task_of(run: str) -> str:
 
 
 def recipe_digest(run: str) -> str:
-    return _digest([json.dumps(recipe_of(run), sort_keys=True).encode()])
+    return digest([json.dumps(recipe_of(run), sort_keys=True).encode()])
 
 
 @cache
 def code_digest(task: str) -> str:
-    """Hash the source and the shipped models behind a task, without comments and blank lines."""
+    """Hash the source and the shipped models behind a task, without comments and docstrings."""
     parts = (part for pattern in CODE[task] for part in (ROOT / "beatclf").glob(pattern))
     files = {file for part in parts for file in (part, *part.rglob("*"))}
     contents = []
@@ -48,9 +49,21 @@ def code_digest(task: str) -> str:
         if file.suffix == ".model":
             contents.append(file.read_bytes())
         elif file.suffix == ".py":
-            lines = file.read_bytes().splitlines()
-            contents += [line for line in lines if line.strip()[:1] not in (b"", b"#")]
-    return _digest(contents)
+            contents.append(_bare_source(file))
+    return digest(contents)
+
+
+def _bare_source(file: Path) -> bytes:
+    """Return a file's lines of code. Unlike a syntax tree, they are the same in every Python."""
+    source = file.read_bytes()
+    docstrings = {
+        line
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+        for line in range(node.lineno, (node.end_lineno or 0) + 1)
+    }
+    lines = (line for n, line in enumerate(source.splitlines(), 1) if n not in docstrings)
+    return b"\n".join(line for line in lines if line.strip()[:1] not in (b"", b"#"))
 
 
 def describe_data(records: Iterable[Path]) -> dict[str, Any]:
@@ -65,7 +78,7 @@ def describe_data(records: Iterable[Path]) -> dict[str, Any]:
     labels += filter(None, map(find_table, sorted({record.parent for record in identities})))
     contents = [repr(sorted(identities.values())).encode(), *map(Path.read_bytes, labels)]
     counts = Counter(name.partition("/")[0] for name, _, _ in identities.values())
-    return {"records": dict(counts), "digest": _digest(contents)}
+    return {"records": dict(counts), "digest": digest(contents)}
 
 
 def origin(run: str, records: Iterable[Path]) -> dict[str, Any]:
@@ -89,7 +102,7 @@ def load(run: str) -> dict[str, Any] | None:
 
 
 def is_stale(run: str) -> bool:
-    """Say whether a stored result was made by other code. Those of 0.1.0 do not name theirs."""
+    """Say whether the source has changed since a result was made, or last passed a trial."""
     result = load(run)
     return result is not None and result.get("code") != code_digest(task_of(run))
 
@@ -100,5 +113,5 @@ def save(run: str, result: dict[str, Any]) -> None:
     (HERE / "results" / f"{run}.json").write_text(text, encoding="utf-8")
 
 
-def _digest(contents: Iterable[bytes]) -> str:
+def digest(contents: Iterable[bytes]) -> str:
     return hashlib.sha256(b"\n".join(contents)).hexdigest()[:12]

@@ -74,6 +74,35 @@ def test_a_network_stops_once_the_held_out_patients_gain_nothing():
     assert run == best + 3 < 200
 
 
+def test_without_patience_a_network_trains_every_epoch_and_holds_no_patient_out():
+    needs("mlp")
+    rows, classes = toy((0, 1))
+    options = {"epochs": 7, "patience": 0, "warmup": 0.2, "batch": 16}
+    fitted = estimators.fit("mlp", rows, classes, patients=0 * classes, options=options)
+    assert estimators.load(fitted.content).arrays["epochs"].tolist() == [7, 7]
+    assert np.mean(fitted.predict_proba(rows).argmax(axis=1) == classes) > 0.9
+
+
+def test_the_learning_rate_rises_through_the_warmup_and_then_falls_to_zero():
+    needs("mlp")
+    from beatclf.estimators.network_fitting import rate_factor
+
+    factors = [rate_factor(done, 0.2) for done in (0, 0.1, 0.2, 0.6, 1)]
+    assert factors == pytest.approx([0, 0.5, 1, 0.5, 0])
+    assert rate_factor(0, 0) == 1
+
+
+def test_shifted_training_finds_a_wave_where_no_example_had_it():
+    needs("cnn")
+    classes, names = np.arange(400) % 2, [f"window_{i}" for i in range(16)]
+    rows, new = np.zeros((400, 16)), np.zeros((2, 16))
+    rows[:, 3], new[:, 11] = 2 * classes - 1, (-1, 1)
+    options = {"channels": [8], "stride": 1, "patience": 0, "shift": True, "batch": 32}
+    fitted = estimators.fit("cnn", rows, classes, names=names, options=options)
+    probabilities = fitted.predict_proba(new)
+    assert probabilities.diagonal().min() > 0.9
+
+
 def test_whole_patients_are_held_out_and_never_the_one_who_has_most_of_a_class():
     patients = np.repeat(np.arange(20), 10)
     classes = (patients == 7).astype(int)
