@@ -33,7 +33,7 @@ _SOUGHT_OTHERWISE = 0.3
 # Fusion beats are so rare that they also count for more in the loss.
 _FUSION_WEIGHT = 2.0
 # Added to the log odds of V. The copies hold more aberrant and fusion beats than patients do.
-_V_OFFSET = 0.1
+_V_OFFSET = 0.25
 # How the stretches of real and of spliced rhythms are shared among their origins.
 _REAL = {Origin.RECORD: 0.5, Origin.COPY: 0.4, Origin.STRIP: 0.1}
 _SPLICED = {Origin.SPLICED: 0.65, Origin.SPLICED_STRIP: 0.35}
