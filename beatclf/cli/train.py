@@ -68,7 +68,7 @@ def train(
     if labels is None:
         from beatclf.training.beat import task
 
-        families = task.Settings.features if features is None else features.split(",")
+        named = tuple(name.strip() for name in (features or "").split(",") if name.strip())
         settings = task.Settings(
             data=tuple(data or ["mitdb"]),
             also=tuple(also or ()),
@@ -79,7 +79,7 @@ def train(
             folds=folds,
             classes=classes,
             mapping=mapping,
-            features=tuple(name.strip() for name in families if name.strip()),
+            features=task.Settings.features if features is None else named,
             estimator=estimator,
             balance=balance,
             seed=seed,

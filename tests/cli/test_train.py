@@ -92,12 +92,11 @@ def test_the_sequence_network_learns_from_altered_and_spliced_copies(folder, tmp
 
 def test_the_default_is_the_sequence_network_unless_a_part_of_the_design_is_chosen():
     default = task.Settings()
-    assert (default.estimator, "spike" in default.features, default.rhythms > 0) == (
-        "sequence",
-        True,
-        True,
-    )
-    for choice in ({"balance": "smote"}, {"features": ("rr",)}, {"classes": "symbols"}):
+    assert default.estimator == "sequence"
+    assert "spike" in default.features
+    assert default.rhythms > 0
+    by_name = {"features": tuple(name for name in task.Settings.features)}
+    for choice in ({"balance": "smote"}, {"features": ("rr",)}, by_name, {"classes": "symbols"}):
         chosen = task.Settings(**choice)
         assert (chosen.estimator, chosen.rhythms) == ("lightgbm", 0)
 
@@ -137,6 +136,13 @@ def test_records_of_normal_beats_alone_cannot_train_a_classifier(cli, tmp_path):
     result = cli("train", tmp_path, "-o", tmp_path / "own.model", "--jobs", 1)
     assert result.status == 1
     assert "only N beats" in result.err
+
+
+def test_cudb_is_refused_as_all_its_beats_are_marked_normal(cli, tmp_path, folder):
+    simulate(127232 / 250, fs=250).write(tmp_path / "cu01")
+    result = cli("train", folder, "--also", tmp_path, "-o", tmp_path / "out" / "own.model")
+    assert result.status == 1
+    assert "marks every beat N" in result.err
 
 
 def test_a_missing_database_says_how_to_get_it(cli, tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -30,7 +31,7 @@ def exported(cli, tmp_path):
     return session
 
 
-def said(session, key):
+def metadata(session, key):
     return json.loads(session.get_modelmeta().custom_metadata_map[key])
 
 
@@ -42,8 +43,8 @@ def test_onnxruntime_predicts_as_the_record_model_does(name, numbers, exported, 
     session = exported(tmp_path / "a.model")
     expected = estimators.probabilities(fitted, rows, 4)
     np.testing.assert_allclose(session.run(None, {"features": rows})[0], expected, atol=2e-5)
-    assert said(session, "feature_names") == NAMES
-    assert said(session, "classes") == ["normal", "af", "other", "noisy"]
+    assert metadata(session, "feature_names") == NAMES
+    assert metadata(session, "classes") == ["normal", "af", "other", "noisy"]
 
 
 @pytest.mark.parametrize("pool", [False, True])
@@ -53,18 +54,20 @@ def test_a_network_on_images_is_exported(pool, exported, tmp_path):
     rows, classes = toy((0, 1))
     fitted = estimators.fit("cnn", rows, classes, names=names, options={"epochs": 1, "pool": pool})
     save_predictors(tmp_path / "a.model", "twelve-lead", {}, {"only": (fitted, names)})
-    shares = exported(tmp_path / "a.model").run(None, {"features": rows})[0]
-    np.testing.assert_allclose(shares, fitted.predict_proba(rows), atol=1e-5)
+    probabilities = exported(tmp_path / "a.model").run(None, {"features": rows})[0]
+    np.testing.assert_allclose(probabilities, fitted.predict_proba(rows), atol=1e-5)
 
 
 def test_a_beat_model_takes_unscaled_features(exported, tmp_path):
-    judge = LeadVote.load(fit_toy("lightgbm", (0, 2, 3)).content, 4)
-    BeatModel(("window",), tuple("NSVF"), SCALER, "lead-vote", judge).save(tmp_path / "a.model")
+    classifier = LeadVote.load(fit_toy("lightgbm", (0, 2, 3)).content, 4)
+    BeatModel(("window",), tuple("NSVF"), SCALER, "lead-vote", classifier).save(
+        tmp_path / "a.model"
+    )
     rows, session = toy((0, 2, 3), noise=3.0)[0], exported(tmp_path / "a.model")
     block = BlockFeatures(SCALER.names, 240, (LeadFeatures(np.arange(240), rows, np.ones(240)),))
-    shares = session.run(None, {"features": rows})[0]
-    np.testing.assert_allclose(shares, judge(SCALER(block)), atol=5e-4)
-    assert said(session, "classes") == list("NSVF")
+    probabilities = session.run(None, {"features": rows})[0]
+    np.testing.assert_allclose(probabilities, classifier(SCALER(block)), atol=5e-4)
+    assert metadata(session, "classes") == list("NSVF")
 
 
 @pytest.mark.parametrize("n_beats", [3, 40])
@@ -80,20 +83,32 @@ def test_the_sequence_network_is_exported_with_its_leads_and_neighbours(
         }
         for _ in range(2)
     ]
-    judge = SequenceNetwork(members)
-    BeatModel(("window",), tuple("NSV"), SCALER, "sequence", judge).save(tmp_path / "a.model")
+    classifier = SequenceNetwork(members)
+    BeatModel(("window",), tuple("NSV"), SCALER, "sequence", classifier).save(tmp_path / "a.model")
     features = toy((0, 1))[0][: 2 * n_beats].reshape(n_beats, 2, 18)
     trust = rng.uniform(1, 9, (n_beats, 2)).astype(np.float32)
     trust[::3, 1] = 0
     shown = enumerate(map(np.flatnonzero, trust.T))
     leads = [LeadFeatures(beats, features[beats, i], trust[beats, i]) for i, beats in shown]
-    expected = judge(SCALER(BlockFeatures(SCALER.names, n_beats, tuple(leads))))
-    shares = exported(tmp_path / "a.model").run(None, {"features": features, "trust": trust})[0]
-    np.testing.assert_allclose(shares, expected, atol=1e-5)
+    expected = classifier(SCALER(BlockFeatures(SCALER.names, n_beats, tuple(leads))))
+    probabilities = exported(tmp_path / "a.model").run(
+        None, {"features": features, "trust": trust}
+    )[0]
+    np.testing.assert_allclose(probabilities, expected, atol=1e-5)
 
 
-def test_the_shipped_beat_model_is_exported_by_its_name(exported):
-    assert tuple(said(exported("beat"), "feature_names")) == BeatModel.load().scaler.names
+@pytest.mark.parametrize(
+    "old", [None, Path(__file__).parents[1] / "stored/shipped/0.1.0/beat.model"]
+)
+def test_the_shipped_beat_model_and_the_last_releases_are_exported(old, exported):
+    model, session = BeatModel.load(old), exported(old or "beat")
+    scaler, trust = model.scaler, np.ones((40, 1), np.float32)
+    assert tuple(metadata(session, "feature_names")) == scaler.names
+    z_scores = np.random.default_rng(0).standard_normal((40, len(scaler.names)), np.float32)
+    rows = scaler.centre + scaler.scale * z_scores
+    block = BlockFeatures(scaler.names, 40, (LeadFeatures(np.arange(40), rows, trust[:, 0]),))
+    probabilities = session.run(None, {"features": rows[:, None], "trust": trust})[0]
+    np.testing.assert_allclose(probabilities, model.classifier(scaler(block)), atol=2e-5)
 
 
 @pytest.mark.parametrize("kind", ["record", "vf", "twelve-lead"])
@@ -104,9 +119,9 @@ def test_every_classifier_of_a_shipped_model_is_exported(kind, exported):
         for one in session.get_inputs()
     }
     results = zip(file.manifest["features"], feed.values(), session.run(None, feed), strict=True)
-    for name, rows, shares in results:
+    for name, rows, probabilities in results:
         expected = estimators.load(file.parts[name]).predict_proba(rows)
-        np.testing.assert_allclose(shares, expected, atol=1e-4)
+        np.testing.assert_allclose(probabilities, expected, atol=1e-4)
 
 
 def test_what_cannot_be_exported_is_refused_and_nothing_is_written(cli, tmp_path, monkeypatch):

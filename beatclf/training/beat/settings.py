@@ -100,7 +100,8 @@ class Settings(TaskSettings):
 
     def _auto_design(self) -> dict[str, Any]:
         """Whoever chooses a part of the design gets LightGBM, which works with every choice."""
-        untouched = self.features == DEFAULT_FAMILIES and self.balance == "weights"
+        # By identity, since the same families, given by name, are a choice too.
+        untouched = self.features is DEFAULT_FAMILIES and self.balance == "weights"
         chosen = (self.options, self.copies, self.rhythms, self.sample, self.search)
         if not untouched or any(chosen) or self.relevance_filter or self.classes == "symbols":
             return {"estimator": "lightgbm"}
