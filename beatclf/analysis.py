@@ -11,6 +11,7 @@ import pandas as pd
 from beatclf import __version__
 from beatclf._utils.arrays import IntArray
 from beatclf._utils.intervals import lengths
+from beatclf._utils.threads import using_cores
 from beatclf.beats.groups import NO_GROUP, with_groups
 from beatclf.beats.register import NO_FAMILY
 from beatclf.errors import logging_warnings, option, warn
@@ -53,6 +54,7 @@ def analyze(
     model: ModelSource = None,
     detector: str = "default",
     rules: RulesSource = None,
+    jobs: int | None = None,
 ) -> Analysis:
     """Find and label the beats and rhythms of an ECG.
 
@@ -80,6 +82,8 @@ def analyze(
     detector : {"default", "pan-tompkins", "neurokit"}
     rules : dict or path, optional
         Changes to the definitions of episodes, as in `{"pause_s": 3}`, or a TOML file of them.
+    jobs : int, optional
+        The cores that a long recording may use, by default all. It does not change the result.
 
     Returns
     -------
@@ -100,7 +104,7 @@ def analyze(
     check_part(start_s, end_s)
     definitions, models = load_rules(rules), load_models(model)
     digest, log = (None, None) if edits is None else (sha256(Path(edits)), read_edits(edits))
-    with logging_warnings() as warnings:
+    with logging_warnings() as warnings, using_cores(jobs):
         whole = as_recording(source, fs=fs, lead=lead, unit=unit, default_fs=default_fs)
         reading = read_signal(
             whole, models, definitions, detector=detector, start_s=start_s, end_s=end_s, peaks=peaks

@@ -1,6 +1,7 @@
 """An ECG whose samples are read a span at a time."""
 
 import math
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import date, datetime, time, timedelta
@@ -18,6 +19,8 @@ from beatclf.errors import BeatclfError
 SPAN_S = 600.0
 # A pickle holds up to this many values. Beyond that it names the file, if there is one.
 MAX_PICKLED_VALUES = 2**22
+# Loaders share open files and buffers, so threads take turns at them.
+_LOADING = threading.RLock()
 
 # Gives samples [start, stop) of the leads with these indices as float64, (samples, leads).
 Loader = Callable[[int, int, Sequence[int]], FloatArray]
@@ -159,7 +162,8 @@ class Recording:
         start, stop = max(int(start), 0), min(int(stop), self.n_samples)
         if start >= stop:
             return np.empty((0, len(self.leads)))
-        return self.loader(start, stop, range(len(self.leads)))
+        with _LOADING:
+            return self.loader(start, stop, range(len(self.leads)))
 
     def spans(self, *, margin_s: float = 0.0, length_s: float = SPAN_S) -> Iterator[Span]:
         """Cover the recording with spans that carry `margin_s` of context on either side."""

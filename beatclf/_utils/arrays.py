@@ -17,13 +17,19 @@ StrArray = NDArray[np.str_]
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def kernel(function: F) -> F:
-    """Compile `function` with numba. Sums may be reordered to vectorise; NaN keeps its meaning."""
+# Sums may be reordered to vectorise; NaN keeps its meaning. No kernel is called from C.
+KERNEL_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: F, **options: Any) -> F:
+    """Compile `function` with numba on its first call, and cache it on disk."""
     import numba
 
-    compiled = numba.njit(
-        cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
-    )(function)
+    compiled = numba.njit(cache=True, nogil=True, **KERNEL_OPTIONS, **options)(function)
     _watch_compilation()
     return cast(F, compiled)
 
@@ -34,8 +40,8 @@ def _watch_compilation() -> None:
     from numba.core import event
 
     class Watcher(event.Listener):
-        def on_start(self, _: event.Event) -> None:
-            progress.note_compiling()
+        def on_start(self, started: event.Event) -> None:
+            progress.note_compiling(started.data["dispatcher"].py_func.__module__)
 
         def on_end(self, _: event.Event) -> None:
             pass

@@ -14,16 +14,19 @@ R = TypeVar("R")
 # A bar appears after this long. Where there is no terminal, `heartbeat` writes a line this often.
 BAR_DELAY_S, LINE_EVERY_S = 2.0, 30.0
 
-# The command line sets this; as a library, beatclf prints nothing unasked.
+# The command line sets these; as a library, beatclf prints nothing unasked.
 announce_compiling = False
+on_compiling: Callable[[str], None] | None = None
 
 
-def note_compiling() -> None:
+def note_compiling(module: str = "") -> None:
     """Say, once, why the first run after installing is slow."""
     global announce_compiling
     if announce_compiling:
         announce_compiling = False
         print("First run: compiling kernels. They are cached for later runs.", file=sys.stderr)
+    if on_compiling:
+        on_compiling(module)
 
 
 @dataclass(eq=False)
@@ -103,14 +106,13 @@ def heartbeat() -> Iterator[None]:
 def parallel(work: Callable[[T], R], items: Sequence[T], what: str, *, jobs: int) -> list[R]:
     """Return `work` of each item, in order, from `jobs` processes (-1: one per core)."""
     from joblib import Parallel, delayed, parallel_config
-    from threadpoolctl import threadpool_limits
 
     from beatclf._utils.interrupts import start_shielded
+    from beatclf._utils.threads import sharing_cores
     from beatclf.errors import keeping_terms
 
-    work = keeping_terms(work)
-    # BLAS rounds differently on several threads, and the result must not depend on `jobs`.
-    with threadpool_limits(1, "blas"), parallel_config("loky", inner_max_num_threads=1):
+    work = sharing_cores(keeping_terms(work), jobs, len(items))
+    with parallel_config("loky", inner_max_num_threads=1):
         pool = Parallel(jobs, return_as="generator")
         results = start_shielded(pool, (delayed(work)(item) for item in items))
         return list(track(results, what, total=len(items)))

@@ -44,4 +44,5 @@ def demo(output: Output = Path("beatclf-demo")) -> None:
     counts = Counter(truth.labels.tolist())
     classes = ", ".join(f"{label} {counts[label]:,}" for label in AAMI if counts[label])
     print(f"{NOTE} It was made with {counts.total():,} beats ({classes}).", flush=True)
-    conclude(run_cohort([record], output, Options(note=NOTE), on_outcome=print_outcome), output)
+    outcomes = run_cohort([record], output, Options(note=NOTE), jobs=-1, on_outcome=print_outcome)
+    conclude(outcomes, output)

@@ -11,7 +11,8 @@ from typing import Annotated, Any
 import typer
 
 from beatclf import __version__
-from beatclf._utils import progress
+from beatclf._utils import progress, threads
+from beatclf.cli.precompile import start_helpers
 from beatclf.cli.terminal import print_error, print_warning, tolerate_any_text
 from beatclf.errors import BeatclfError, BeatclfWarning, UsageError, command_line_terms
 from beatclf.labels import DISCLAIMER
@@ -64,6 +65,8 @@ def main(arguments: list[str] | None = None) -> None:
         # at exit: a quarter of the time for a short strip.
         gc.set_threshold(100_000, 20, 100)
         atexit.register(gc.freeze)
+        threads.configure_process()
+        progress.on_compiling = start_helpers
     progress.announce_compiling = True
     tolerate_any_text()
     with warnings.catch_warnings(), command_line_terms():

@@ -22,7 +22,7 @@ Paths = Annotated[
 Output = Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")]
 Jobs = Annotated[
     int,
-    typer.Option("--jobs", "-j", callback=_not_zero, help="Processes to use; -1 is one per core."),
+    typer.Option("--jobs", "-j", callback=_not_zero, help="Cores to use; -1 is all of them."),
 ]
 Fs = Annotated[
     float | None, typer.Option("--fs", help="The sampling rate in Hz, where the file has none.")

@@ -9,6 +9,7 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 from beatclf._utils.interrupts import start_shielded
+from beatclf._utils.threads import sharing_cores
 from beatclf.errors import BeatclfError, UsageError, keeping_terms, require, warn
 
 T = TypeVar("T")
@@ -22,6 +23,7 @@ def run_locally(
     work: Callable[[T], R], tasks: Sequence[T], *, jobs: int, lost: Callable[[T, str], R]
 ) -> Generator[R, None, None]:
     """Yield `work` of each task as it ends, or `lost(task, cause)` if it kills its process."""
+    work = sharing_cores(work, jobs, len(tasks))
     if jobs == 1 or len(tasks) <= 1:
         yield from map(work, tasks)
         return
@@ -75,7 +77,7 @@ def run_on_dask(
 ) -> Generator[R, None, None]:
     """Do as `run_locally` does, on the workers of the Dask scheduler at `address`."""
     distributed = require("distributed", extra="dask", purpose="--scheduler")
-    work = keeping_terms(work)
+    work = sharing_cores(keeping_terms(work), 1, 1)  # the cluster shares out its cores
     with connect(distributed, address) as client:
         if not any(client.nthreads().values()):
             warn(f"{address}: the scheduler has no workers yet. Waiting for one.")

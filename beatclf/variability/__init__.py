@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from beatclf._utils.threads import using_cores
 from beatclf.analysis import analyze
 from beatclf.cohort.names import assign_names
 from beatclf.datasets.sources import resolve
@@ -26,6 +27,7 @@ from beatclf.variability.windows import Window, sliding
 _MIN_WINDOW_S, _MIN_STEP_S = 5, 0.1
 
 
+@using_cores(None)
 def hrv(
     source: Any,
     window_s: float | None = 300,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import beatclf
-from beatclf.datasets.databases import DS1, PACED, beside, records
+from beatclf.datasets.databases import DS1, DS2, PACED, beside, records
 from beatclf.evaluation.beats import NO_BEAT, compare
 from beatclf.io.annotations import read_annotations
 
@@ -20,18 +20,30 @@ def errors_and_beats(paths, detector="default"):
     return errors, beats
 
 
-def test_few_errors_on_ds1_and_the_paced_records(database):
-    assert errors_and_beats(database("mitdb") / name for name in DS1 + PACED)[0] < 160
+def test_few_errors_on_mitdb_and_on_its_patients_that_were_not_trained_on(database):
+    unseen = errors_and_beats(database("mitdb") / name for name in DS2)[0]
+    assert unseen <= 50
+    assert unseen + errors_and_beats(database("mitdb") / name for name in DS1 + PACED)[0] <= 160
 
 
 def test_few_errors_on_svdb(database):
     errors, beats = errors_and_beats(records(database("svdb")))
-    assert errors < 0.002 * beats
+    assert errors < 0.0015 * beats
 
 
 def test_most_beats_are_found_under_electrode_motion(database):
     errors, beats = errors_and_beats(records(database("nstdb"), annotator="atr"))
-    assert errors < 0.12 * beats
+    assert errors < 0.067 * beats
+
+
+@pytest.mark.parametrize(
+    ("name", "start_s", "stop_s", "n_beats"),
+    [("v254s", 288.9, 291.5, 8), ("v329l", 296.1, 298.5, 5), ("v368s", 289.9, 293.3, 10)],
+)
+def test_real_runs_of_fast_wide_beats_are_followed(database, name, start_s, stop_s, n_beats):
+    recording = beatclf.read(database("cinc2015") / f"{name}.hea")
+    times = beatclf.detect(recording.signal, recording.fs) / recording.fs
+    assert n_beats <= np.sum((times > start_s) & (times < stop_s)) <= n_beats + 1
 
 
 def test_pan_tompkins_does_about_as_well_as_its_paper(database):

@@ -2,6 +2,7 @@
 
 from itertools import combinations
 
+import numba
 import numpy as np
 import pytest
 from scipy.linalg import solve_toeplitz
@@ -85,7 +86,9 @@ def test_the_maxima_are_scipys(noise, fs):
     overhang = int(threshold.OVERHANG_S * made.rate)
     expected = find_peaks(made.energy, np.roll(floor, overhang + 1))[0]
     inside = (expected >= made.block - overhang) & (expected <= len(floor) - made.block + overhang)
-    np.testing.assert_array_equal(threshold._maxima(made), expected[inside])
+    np.testing.assert_array_equal(
+        numba.njit(lambda x: threshold._maxima(x))(made), expected[inside]
+    )
 
 
 @pytest.mark.parametrize(("width", "rank"), [(3, 0), (3, 1), (7, 3), (15, 14)])

@@ -8,6 +8,8 @@ import numba
 import numpy as np
 import pytest
 
+import beatclf
+from beatclf.detection.adaptive import compiled
 from beatclf.detection.adaptive import vector as v
 
 
@@ -23,10 +25,10 @@ def arithmetic(x, out):
 
 
 def test_a_kernel_computes_what_numpy_does():
-    compiled = numba.njit(arithmetic)
+    kernel = numba.njit(arithmetic)
     for x in np.random.default_rng(0).standard_normal((20, 70), np.float32):
         got, expected = np.zeros((2, 88), np.float32)
-        assert compiled(x, got) == pytest.approx(arithmetic(x, expected), abs=1e-5)
+        assert kernel(x, got) == pytest.approx(arithmetic(x, expected), abs=1e-5)
         np.testing.assert_allclose(got, expected, rtol=1e-5)
 
 
@@ -61,3 +63,36 @@ def test_no_kernel_of_the_detector_reads_past_an_end(tmp_path):
         [sys.executable, "-c", _ODD_SIZES], env=os.environ | checked, capture_output=True, text=True
     )
     assert run.returncode == 0, run.stderr
+
+
+_BREAKAGES = {
+    "gone on import": "del numba.extending.lower_builtin",
+    "fails to compile": "del numba.core.cgutils.false_bit",
+}
+_DETECT = """
+import sys, numba.extending, numpy as np, beatclf
+numba.njit(lambda: 0)()  # numba loads what it needs itself
+{}
+for signal in np.load(sys.argv[1]).values():
+    print(beatclf.detect(signal, 360).tolist())
+"""
+
+
+@pytest.mark.parametrize("breakage", _BREAKAGES)
+def test_plain_numpy_finds_the_same_beats_if_numba_changes(simulated, tmp_path, breakage):
+    leads = simulated(40, pvc=0.1, rhythm=((20, "vt"), (25, "sinus")), muscle=0.15).leads
+    signals = [leads, leads[:3600, 0]]
+    np.savez(tmp_path / "ecg.npz", *signals)
+    run = subprocess.run(
+        [sys.executable, "-c", _DETECT.format(_BREAKAGES[breakage]), tmp_path / "ecg.npz"],
+        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert run.returncode == 0, run.stderr
+    assert "this version of numba cannot compile the detector" in run.stderr
+    assert run.stdout.splitlines() == [str(beatclf.detect(x, 360).tolist()) for x in signals]
+
+
+def test_the_installed_numba_compiles_the_vectors():
+    assert compiled._failure() is None

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, kernel, within
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, within
+from beatclf._utils.threads import ordered_map
 from beatclf.detection.adaptive import (
     fiducials,
     filters,
@@ -12,10 +13,11 @@ from beatclf.detection.adaptive import (
     threshold,
     viterbi,
 )
+from beatclf.detection.adaptive.compiled import kernel, warn_if_plain
 from beatclf.detection.adaptive.levels import CLEAR, Levels
 from beatclf.detection.adaptive.slopes import BRIDGE_S
 from beatclf.detection.adaptive.traces import Traces, prepare
-from beatclf.recording import Recording
+from beatclf.recording import Recording, Span
 
 # Spans hold about this many samples, within these lengths: the longer, the less overhead.
 _SPAN_SAMPLES = 1_500_000
@@ -45,22 +47,21 @@ _SILENT = 0.2
 
 def find(recording: Recording, *, span_s: float | None = None) -> IntArray:
     """Return the sample number of each beat, from whichever leads are good at the time."""
+    warn_if_plain()
     fs = recording.fs
     bank = filters.design(fs)
     second = round(bank.rate) * bank.factor
     detector = _SpanDetector(bank.rate, len(recording.leads), recording.duration <= _SHORT_S)
     found: list[IntArray] = [np.empty(0, dtype=np.int64)]
     latest = -np.inf
-    for span in recording.spans(margin_s=_MARGIN_S, length_s=span_s or _span_s(recording)):
-        # Every span is cut into the same blocks.
-        skip = -span.offset % second
-        signal = span.signal[skip:]
-        if len(signal) < bank.factor:
-            continue
-        traces, by_lead, dead = prepare(signal, fs)
+    spans = recording.spans(margin_s=_MARGIN_S, length_s=span_s or _span_s(recording))
+    # Every span is cut into the same blocks.
+    spans = (_skipping(span, -span.offset % second) for span in spans)
+    spans = (span for span in spans if len(span.signal) >= bank.factor)
+    # Filtering runs ahead on other threads. The rest carries its clusters from span to span.
+    for span, traces, by_lead, dead in ordered_map(lambda s: (s, *prepare(s.signal, fs)), spans):
         places = (detector.marks(traces, by_lead) + (0.5 - traces.block)) * bank.factor - 0.5
-        samples = _to_samples(places, len(signal), dead, fs)
-        samples += span.offset + skip
+        samples = _to_samples(places, len(span.signal), dead, fs) + span.offset
         # Two spans may put one beat on either side of the line between them.
         first = max(span.start - _CLOSEST_MARKS_S * fs, latest + _CLOSEST_MARKS_S * fs)
         found.append(samples[(samples >= first) & (samples < span.stop)])
@@ -79,6 +80,10 @@ def describe_everywhere(traces: Traces) -> FloatArray:
     )
     mean_beats, heights = templates.average(traces, found, cluster, beats.reliability)
     return frames.describe(traces, beats, np.arange(len(uncertain)), mean_beats, heights)
+
+
+def _skipping(span: Span, n_samples: int) -> Span:
+    return Span(span.signal[n_samples:], span.offset + n_samples, span.start, span.stop)
 
 
 def _span_s(recording: Recording) -> float:

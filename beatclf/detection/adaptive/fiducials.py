@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beatclf._utils.arrays import FloatArray, IntArray, kernel
-from beatclf.detection.adaptive.compiled import inner
+from beatclf._utils.arrays import FloatArray, IntArray
+from beatclf.detection.adaptive.compiled import inner, lean
 from beatclf.detection.adaptive.traces import Traces
 from beatclf.detection.adaptive.vector import (
     LANES,
@@ -68,7 +68,6 @@ def no_clusters(rate: float) -> Clusters:
     return Clusters(np.zeros((_SLOTS, padded(width)), np.float32), sizes, counts, width)
 
 
-@kernel
 def mark(
     traces: Traces, leads: IntArray, places: IntArray, clusters: Clusters, learn: bool
 ) -> tuple[FloatArray, IntArray, FloatArray]:
@@ -85,7 +84,7 @@ def mark(
     return results
 
 
-@inner
+@lean
 def _mark(
     traces: Traces,
     leads: IntArray,

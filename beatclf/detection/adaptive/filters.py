@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from beatclf._utils.arrays import FloatArray, kernel
-from beatclf.detection.adaptive.compiled import inner
+from beatclf._utils.arrays import FloatArray
+from beatclf.detection.adaptive.compiled import inner, kernel
 from beatclf.detection.adaptive.vector import WIDE, load_wide, store
 
 _LOWEST_RATE_HZ = 110.0

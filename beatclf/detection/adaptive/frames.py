@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beatclf._utils.arrays import FloatArray, IntArray, kernel
+from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.detection.adaptive import templates
-from beatclf.detection.adaptive.compiled import inner
+from beatclf.detection.adaptive.compiled import inner, kernel, nested
 from beatclf.detection.adaptive.network import INPUTS
 from beatclf.detection.adaptive.traces import Traces
 
@@ -75,7 +75,7 @@ def describe(
     return frames
 
 
-@kernel
+@nested
 def _polarities(traces: Traces, beats: Beats) -> FloatArray:
     """Return the sign that makes each lead's beats point up, so that inverting changes nothing."""
     signs, reach = np.empty(len(traces.shapes), np.float32), int(0.04 * traces.rate)

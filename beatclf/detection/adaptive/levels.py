@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
-from beatclf._utils.arrays import BoolArray, FloatArray, kernel
+from beatclf._utils.arrays import BoolArray, FloatArray
+from beatclf.detection.adaptive.compiled import kernel, nested
 from beatclf.detection.adaptive.vector import LANES, larger, load, smaller, store
 
 # The peaks of mere noise stay under this many times its floor.
@@ -113,12 +113,12 @@ def measure(energy: FloatArray, block: int, live: BoolArray) -> FloatArray:
     return levels
 
 
-@register_jitable
+@nested
 def _median(values: FloatArray, width: int) -> FloatArray:
     return running_rank(values, width, width // 2)
 
 
-@register_jitable
+@nested
 def _close(values: FloatArray, width: int) -> FloatArray:
     """Fill every dip narrower than `width`."""
     return running_rank(running_rank(values, width, width - 1), width, 0)

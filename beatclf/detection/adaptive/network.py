@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from beatclf._utils.arrays import FloatArray, kernel
-from beatclf.detection.adaptive.compiled import inner
+from beatclf._utils.arrays import FloatArray
+from beatclf.detection.adaptive.compiled import inner, kernel
 from beatclf.detection.adaptive.vector import LANES, larger, load_double, store
 
 WEIGHTS_PATH = Path(__file__).with_name("network.npy")

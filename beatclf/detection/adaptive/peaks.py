@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, kernel
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray
 from beatclf.detection.adaptive import network
-from beatclf.detection.adaptive.compiled import inner
+from beatclf.detection.adaptive.compiled import inner, kernel
 from beatclf.detection.adaptive.frames import FRAMES_PER_BLOCK, count_before
 from beatclf.detection.adaptive.threshold import OVERHANG_S
 from beatclf.detection.adaptive.traces import Traces, sharpness

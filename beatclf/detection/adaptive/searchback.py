@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, kernel
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray
 from beatclf.detection.adaptive import network, viterbi
-from beatclf.detection.adaptive.compiled import inner
+from beatclf.detection.adaptive.compiled import inner, kernel, nested
 from beatclf.detection.adaptive.frames import MATCH, Beats, argmax, describe, nearby, nearness
 from beatclf.detection.adaptive.levels import CLEAR
 from beatclf.detection.adaptive.peaks import scored_peaks
@@ -32,6 +32,15 @@ def search(
     candidates = _candidates(traces, beats, uncertain, *peaks)
     chosen = viterbi.best_route(candidates, traces.rate)
     return candidates.places[chosen], candidates.scores[chosen]
+
+
+def compile_kernels() -> None:
+    """Search three empty seconds, which compiles the kernels here and none of an earlier stage."""
+    block, ones = 125, np.ones(3, np.float32)
+    energy = np.zeros(len(ones) * block, np.float32)
+    traces = Traces(energy, energy[None], ones, ones, ones, ones[None], ones[None], block, 125.0)
+    beats = Beats(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+    search(traces, beats, ones > 0, np.zeros((1, 1, block), np.float32), np.ones(1))
 
 
 def bridge(flags: BoolArray) -> BoolArray:
@@ -83,7 +92,7 @@ def _is_lone(traces: Traces, at: int) -> bool:
     return level < CLEAR * noise and traces.energy[at] > (_LONE * level) ** 2
 
 
-@kernel
+@nested
 def _intervals(beats: Beats, rate: float) -> tuple[IntArray, FloatArray]:
     """Return the histogram bin of the RR interval before each beat, and its weight."""
     places, _, reliability = beats

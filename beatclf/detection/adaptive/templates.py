@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from beatclf._utils.arrays import FloatArray, IntArray, kernel
-from beatclf.detection.adaptive.compiled import inner
+from beatclf._utils.arrays import FloatArray, IntArray
+from beatclf.detection.adaptive.compiled import inner, kernel, nested
 from beatclf.detection.adaptive.fiducials import cut
 from beatclf.detection.adaptive.filters import correlate
 from beatclf.detection.adaptive.traces import Traces
@@ -83,7 +83,7 @@ def whitener(signal: FloatArray, order: int) -> FloatArray:
     return taps
 
 
-@kernel
+@nested
 def fit(
     traces: Traces,
     start: int,

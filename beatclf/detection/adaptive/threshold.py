@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from beatclf._utils.arrays import BoolArray, IntArray, kernel
-from beatclf.detection.adaptive.compiled import inner
+from beatclf._utils.arrays import BoolArray, IntArray
+from beatclf.detection.adaptive.compiled import inner, kernel, nested
 from beatclf.detection.adaptive.traces import Traces, sharpness
 from beatclf.detection.adaptive.vector import LANES, lowest_bit, peaks
 
@@ -100,7 +100,7 @@ def _exceeds_t_wave(traces: Traces, beats: IntArray, at: int) -> bool:
     return second < np.inf
 
 
-@kernel
+@nested
 def _maxima(traces: Traces) -> IntArray:
     """Return the local maxima of the energy that reach the floor."""
     energy, block = traces.energy, traces.block

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, kernel, within
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, within
 from beatclf.detection.adaptive import filters, levels
-from beatclf.detection.adaptive.compiled import inner
+from beatclf.detection.adaptive.compiled import inner, kernel
 from beatclf.detection.adaptive.levels import Levels
 from beatclf.detection.adaptive.slopes import padded_slope
 from beatclf.detection.adaptive.vector import LANES, first, load, total, zeros

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beatclf._utils.arrays import FloatArray, IntArray, kernel
-from beatclf.detection.adaptive.compiled import inner
+from beatclf._utils.arrays import FloatArray, IntArray
+from beatclf.detection.adaptive.compiled import inner, kernel
 from beatclf.detection.adaptive.threshold import REFRACTORY_S
 
 # Intervals are counted in bins of 4%, from the refractory period to 2.6 s.

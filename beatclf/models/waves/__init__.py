@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from beatclf._utils.arrays import BoolArray, FloatArray, IntArray
+from beatclf._utils.threads import one_blas_thread
 from beatclf.beats import delineation
 from beatclf.beats.delineation import MARKS, RATE, WAVES, Traces
 from beatclf.errors import BeatclfError
@@ -27,6 +28,7 @@ _SPAN_S = 120.0
 _MARGIN_S = 12.0
 
 
+@one_blas_thread()
 def delineate(signal: ArrayLike, fs: float, *, peaks: ArrayLike | None = None) -> pd.DataFrame:
     """Return the waves of each beat of a 1-D or (samples, leads) ECG sampled at `fs` Hz.
 
