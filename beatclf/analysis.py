@@ -34,6 +34,7 @@ from beatclf.rhythm.evidence import Evidence
 from beatclf.rhythm.findings import LEAST_BEATS
 from beatclf.rhythm.interpretation import interpret
 from beatclf.rhythm.labelled import LabelledBeats
+from beatclf.rhythm.quality import not_ecg
 from beatclf.rhythm.revisions import revise
 from beatclf.rhythm.rules import Rules, RulesSource, load_rules
 
@@ -206,6 +207,7 @@ def assemble(
         "record_class": _record_class(evidence.own_classes),
         "findings": codes,
         "finding_evidence": {finding.code: finding.evidence for finding in result.findings},
+        **result.figures(),
         **summary.summarise(recording, result.beats, result.episodes),
         "measurements": measured and measured.as_dict(),
         "assessments": result.assessments,
@@ -269,6 +271,11 @@ def _warn_of_limits(recording: Recording, labelled: LabelledBeats) -> None:
         warn(f"{recording.name}: has no samples.")
     elif lengths(labelled.dead).sum() >= recording.duration:
         warn(f"{recording.name}: is flat or missing throughout, so it has no beats.")
+    elif other_signal := not_ecg(labelled):
+        warn(
+            f"{recording.name}: is no ECG, but looks like {other_signal}, so it has no beats. "
+            f"If the file has other channels, choose the ECG with {option('lead')}."
+        )
     elif n_beats < LEAST_BEATS and not len(labelled.vf):
         warn(f"{recording.name}: too few beats can be read ({n_beats}) to judge a rhythm.")
     elif recording.duration < _SHORTEST_S:

@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.detection import check_plausible, find_peaks
 from beatclf.errors import BeatclfError, UsageError, warn
@@ -15,21 +18,25 @@ from beatclf.models.af import AfModel
 from beatclf.models.beat import BeatModel
 from beatclf.models.file import ModelFile, read_once, shipped
 from beatclf.models.record import LABELS, RecordModel
+from beatclf.models.rhythm import RhythmModel
 from beatclf.models.vf import VfModel
 from beatclf.recording import Recording
 from beatclf.rhythm.af import find_af
+from beatclf.rhythm.decoding import decode
 from beatclf.rhythm.evidence import Evidence
 from beatclf.rhythm.examination import examine, is_resting
 from beatclf.rhythm.labelled import LabelledBeats
-from beatclf.rhythm.quality import mask_vf_and_noise
+from beatclf.rhythm.quality import mask_hidden_beats, name_causes
 from beatclf.rhythm.revisions import BEFORE_MEASURING, revise
 from beatclf.rhythm.rules import Rules
+from beatclf.rhythm.searchback import with_missed_vt_beats
 from beatclf.signal.quality import dead_stretches
 
 ModelSource = PathLike | Sequence[PathLike] | None
 
 _LOADERS: dict[str, Callable[[Path], Any]] = {
     "beat": BeatModel.load,
+    "rhythm": RhythmModel.load,
     "af": AfModel.load,
     "vf": VfModel.load,
     "record": RecordModel.load,
@@ -70,9 +77,7 @@ def read_evidence(
     peaks: IntArray | None = None,
 ) -> Evidence:
     """Run every model that applies to the recording."""
-    labelled = label_beats(
-        recording, models["beat"], models["vf"], detector=detector, rules=rules, peaks=peaks
-    )
+    labelled = label_beats(recording, models, detector=detector, rules=rules, peaks=peaks)
     own_classes = None
     if "record" in models.files and models["record"].classes != LABELS:
         own_classes = _own_classes(recording, labelled, models, rules)
@@ -84,20 +89,53 @@ def read_evidence(
 
 def label_beats(
     recording: Recording,
-    beat_model: BeatModel,
-    vf_model: VfModel,
+    models: Models,
     *,
     detector: str = "default",
     rules: Rules | None = None,
     peaks: IntArray | None = None,
+    vf_model: VfModel | None = None,
 ) -> LabelledBeats:
-    """Go as far as the labelled beats, less those in noise and VF."""
-    dead = dead_stretches(recording)
+    """Go as far as the labelled beats and the rhythm model's stretches.
+
+    A `vf_model`, or a file of the kind `vf` or `af`, overrules the rhythm model on that rhythm.
+    """
+    rules, dead = rules or Rules(), dead_stretches(recording)
+    is_detected = peaks is None
     if peaks is None:
         peaks = find_peaks(recording, detector=detector, unreadable=dead)
         check_plausible(recording, peaks)
-    beats = beat_model.label(recording, peaks, dead)
-    return mask_vf_and_noise(recording, beats, dead / recording.fs, vf_model, rules or Rules())
+    beats = models["beat"].label(recording, peaks, dead)
+    rhythm = models["rhythm"].scan(recording, beats)
+    if vf_model or "vf" in models.files:
+        rhythm = _with_vf_model(recording, rhythm, vf_model or models["vf"])
+    if is_detected:
+        beats = with_missed_vt_beats(recording, beats, dead / recording.fs, rhythm)
+    af_model = models["af"] if "af" in models.files else None
+    return find_stretches(recording, beats, dead, rhythm, rules, af_model=af_model)
+
+
+def find_stretches(
+    recording: Recording,
+    beats: pd.DataFrame,
+    dead: IntArray,
+    rhythm: pd.DataFrame,
+    rules: Rules,
+    *,
+    af_model: AfModel | None = None,
+) -> LabelledBeats:
+    """Decode each second's probabilities, and say why time is unreadable. `dead` is in samples."""
+    labelled = decode(recording.duration, beats, dead / recording.fs, rhythm, rules)
+    if af_model:
+        labelled = replace(labelled, af=find_af(labelled, af_model, rules))
+    return name_causes(recording, mask_hidden_beats(recording, labelled, rules))
+
+
+def _with_vf_model(recording: Recording, rhythm: pd.DataFrame, model: VfModel) -> pd.DataFrame:
+    # A VF model sees no scale, so to it the atrial waves within a pause are fibrillation too.
+    vf = model.scan(recording, np.arange(len(rhythm)))[0] * (1 - rhythm["standstill"])
+    others = rhythm.assign(noise=rhythm["noise"] + rhythm["vf"], vf=0)
+    return others.mul(1 - vf, axis=0).assign(vf=vf).astype(np.float32)
 
 
 def complete_evidence(
@@ -107,8 +145,7 @@ def complete_evidence(
     models: Models,
     rules: Rules,
 ) -> Evidence:
-    """Find AF, measure the waves and ask the 12-lead model."""
-    labelled = replace(labelled, af=find_af(labelled, models["af"], rules))
+    """Measure the waves and ask the 12-lead model."""
     evidence = Evidence(labelled, record_probabilities)
     revised = revise(evidence, rules, BEFORE_MEASURING)
     model = models.files.get("twelve-lead")
@@ -123,8 +160,8 @@ def _record_probabilities(
     longest_s = max(rules.strip_s, models["record"].longest_s) if is_users else rules.strip_s
     if recording.duration > longest_s or (not is_users and is_resting(recording)):
         return None
-    strip = view_strip(recording, labelled.beats, labelled.noise_probability)
-    return None if strip is None else models["record"].chances(strip)
+    strip = view_strip(recording, labelled.beats, labelled.noise_probability, labelled.rhythm)
+    return None if strip is None else models["record"].probabilities(strip)
 
 
 def _own_classes(

@@ -1,6 +1,7 @@
 import json
 import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +12,9 @@ from beatclf._utils.intervals import lengths, of_kind
 from beatclf.datasets.simulate import simulate
 from beatclf.errors import UsageError
 from beatclf.evidence import load_models
-from beatclf.models.file import ModelFile, shipped
+from beatclf.models.file import ModelFile
 
+RELEASED = Path(__file__).parent / "stored" / "shipped" / "0.1.0"
 FS = 250
 
 
@@ -122,15 +124,15 @@ def test_tiny_and_flat_inputs_give_what_they_can_with_a_warning(signal, message)
 
 
 def test_a_model_file_takes_the_place_of_the_shipped_one_of_its_kind(tmp_path):
-    file = ModelFile.load(shipped("af"))
+    file = ModelFile.load(RELEASED / "af.model")
     file.manifest["stages"]["waves"]["bias"] = 100.0
     file.save(tmp_path / "eager.model")
     assert analyze(simulated(100).recording, model=tmp_path / "eager.model").label == "af"
     with pytest.raises(UsageError, match="both af models"):
-        load_models([tmp_path / "eager.model", shipped("af")])
+        load_models([tmp_path / "eager.model", RELEASED / "af.model"])
 
 
-@pytest.mark.parametrize("kind", ["af", "vf", "record"])
+@pytest.mark.parametrize("kind", ["af", "vf", "record", "rhythm"])
 def test_a_model_that_lacks_its_weights_is_refused(tmp_path, kind):
     ModelFile(kind, {}, {}).save(tmp_path / "empty.model")
     with pytest.raises(BeatclfError, match="damaged"):

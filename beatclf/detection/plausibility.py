@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.detection import adaptive
-from beatclf.errors import BeatclfError, warn
+from beatclf.errors import BeatclfError, option, warn
+from beatclf.io.channels.likeness import has_qrs_complexes
 from beatclf.recording import Recording
 from beatclf.signal.quality import LARGEST
 
@@ -15,6 +16,7 @@ LOWEST_RATE_HZ = 40.0
 
 _EXCERPT_S = 20.0
 _EXCERPT_SAMPLES = 50_000
+_HRV = "For the heart rate variability of intervals, use `beatclf hrv`."
 _SERIES = {
     "heart rates in beats a minute": (25, 240),
     "RR intervals in ms": (250, 2500),
@@ -27,9 +29,13 @@ _TYPICAL_BPM = 75.0
 _TYPICAL_STROKE_S = 0.015
 _BOTH_OFF, _CLEARLY_OFF = 2.1, 2.4
 _OTHER_RATES = (0.4, 2.5, 0.16, 6.25, 0.064)
-_ALIKE = 0.75
+_MIN_CORRELATION = 0.75
+# A QRS this many times faster than is typical is no QRS, and a pace this slow no heart's.
+_MAX_QRS_PACE, _MIN_PACE = 3.0, 0.5
+# The slope of a mere oscillation, such as hum, has less kurtosis than this.
+_MIN_SLOPE_KURTOSIS = 4.5
 _MOST_BEATS = 31
-# A long and steady rhythm with such intervals needs no closer look.
+# A long and steady rhythm with such intervals needs no further check.
 _EVERYDAY_S = (0.45, 1.3)
 
 
@@ -46,7 +52,8 @@ def check_rate(recording: Recording) -> None:
         raise BeatclfError(
             f"{recording.name}: a sampling rate of {recording.fs:g} Hz is too low for an ECG "
             f"waveform, which needs {LOWEST_RATE_HZ:g} Hz or more. If this is a series of heart "
-            "rates or RR intervals, export the ECG itself; if not, give the right rate with --fs."
+            f"rates or RR intervals, export the ECG itself; if not, give the right rate with "
+            f"{option('fs')}. {_HRV}"
         )
 
 
@@ -63,7 +70,7 @@ def complaint(recording: Recording, peaks: IntArray) -> str | None:
     intervals = np.diff(peaks[:2000]) / fs
     if len(intervals) > 100:
         # The mean, as the median is everyday where each stretched-out QRS gets two marks.
-        usual, change = intervals.mean(), _middle(np.abs(intervals[2:] - intervals[:-2]))
+        usual, change = intervals.mean(), _median(np.abs(intervals[2:] - intervals[:-2]))
         if _EVERYDAY_S[0] < usual < _EVERYDAY_S[1] and change < 0.1 * usual:
             return None
     length = max(round(_EXCERPT_S * fs), _EXCERPT_SAMPLES)
@@ -75,15 +82,15 @@ def complaint(recording: Recording, peaks: IntArray) -> str | None:
     if signal.size < 16:
         return None
     pace = _pace(signal, peaks, fs, 0.5)
-    if (pace is None or pace.qrs > 3) and (what := _series(signal[:, 0], recording)):
+    if (pace is None or pace.qrs > _MAX_QRS_PACE) and (what := _series(signal[:, 0], recording)):
         return (
             f"looks like a series of {what}, not an ECG waveform, so its beats mean nothing. "
-            "Export the ECG itself."
+            f"Export the ECG itself. {_HRV}"
         )
-    if pace is None or pace.qrs > _CLEARLY_OFF or min(pace) < 0.5:
+    if pace is None or pace.qrs > _CLEARLY_OFF or min(pace) < _MIN_PACE:
         other = _pace_at_other_rates(signal, fs)
         # Like beats at an everyday pace outweigh a rate at which most of them are skipped.
-        if other and not (pace and pace.heart > max(0.5, 2.2 * other.heart)):
+        if other and not (pace and pace.heart > max(_MIN_PACE, 2.2 * other.heart)):
             pace = other
     if pace is None:
         return None
@@ -94,7 +101,8 @@ def complaint(recording: Recording, peaks: IntArray) -> str | None:
             f"the sampling rate of {fs:g} Hz looks wrong. It would mean "
             f"{pace.heart * _TYPICAL_BPM:.0f} beats a minute with QRS complexes too "
             f"{'narrow' if fast else 'wide'} for a human heart; something near "
-            f"{float(f'{fs / factor:.1g}'):g} Hz fits better. Give the right rate with --fs."
+            f"{float(f'{fs / factor:.1g}'):g} Hz fits better. Give the right rate with "
+            f"{option('fs')}."
         )
     return None
 
@@ -106,16 +114,16 @@ def _pace_at_other_rates(signal: FloatArray, fs: float) -> _Pace | None:
             start = max(len(signal) // 2 - round(_EXCERPT_S * rate), 0)
             part = signal[start : len(signal) - start]
             pace = _pace(part, adaptive.find(Recording.from_array(part, rate)), rate, 0.3)
-            if pace and min(pace) > 0.5 and max(pace) < 2:
+            if pace and min(pace) > _MIN_PACE and max(pace) < 1 / _MIN_PACE:
                 return _Pace(pace.heart / factor, pace.qrs / factor)
     return None
 
 
 def _pace(signal: FloatArray, peaks: IntArray, fs: float, odd: float) -> _Pace | None:
-    """Measure the clearest lead's median beat, if all but a share `odd` of beats are like it."""
+    """Measure the clearest lead's median beat, if all but a fraction `odd` of beats are like it."""
     if len(peaks) < 5:
         return None
-    interval = _middle(np.diff(peaks))
+    interval = _median(np.diff(peaks))
     reach = max(int(interval / 2), 4)
     peaks = peaks[(peaks >= reach) & (peaks < len(signal) - reach)]
     peaks = peaks[np.linspace(0, len(peaks) - 1, min(len(peaks), _MOST_BEATS)).astype(int)]
@@ -126,15 +134,15 @@ def _pace(signal: FloatArray, peaks: IntArray, fs: float, odd: float) -> _Pace |
     beats = beats - beats.mean(axis=2, keepdims=True)
     beats -= (beats @ ramp / (ramp @ ramp))[..., None] * ramp
     beats /= np.linalg.norm(beats, axis=2, keepdims=True) + 1e-300
-    typical = _middle(beats.transpose(0, 2, 1))
+    typical = _median(beats.transpose(0, 2, 1))
     typical /= np.linalg.norm(typical, axis=1, keepdims=True) + 1e-300
-    likeness = np.sort(np.einsum("lbs,ls->lb", beats, typical))[:, int(odd * len(peaks))]
-    if likeness.max() < _ALIKE:
+    correlation = np.sort(np.einsum("lbs,ls->lb", beats, typical))[:, int(odd * len(peaks))]
+    if correlation.max() < _MIN_CORRELATION:
         return None
-    beat = typical[likeness.argmax()]
+    beat = typical[correlation.argmax()]
     # The steepest stroke, by its height over its slope.
     slope = np.diff(beat)
-    if np.mean(slope**4) < 4.5 * np.mean(slope**2) ** 2:  # a mere oscillation, such as hum
+    if np.mean(slope**4) < _MIN_SLOPE_KURTOSIS * np.mean(slope**2) ** 2:
         return None
     steepest = int(np.abs(slope).argmax())
     slope = slope / (slope[steepest] or 1)
@@ -144,7 +152,7 @@ def _pace(signal: FloatArray, peaks: IntArray, fs: float, odd: float) -> _Pace |
     return _Pace(60 * fs / interval / _TYPICAL_BPM, _TYPICAL_STROKE_S * fs / stroke)
 
 
-def _middle(values: NDArray[Any]) -> Any:
+def _median(values: NDArray[Any]) -> Any:
     """Return the upper median along the last axis, in a fraction of the time of `np.median`."""
     return np.sort(values)[..., values.shape[-1] // 2]
 
@@ -160,5 +168,6 @@ def _series(values: FloatArray, recording: Recording) -> str | None:
         return None
     for what, (least, most) in _SERIES.items():
         if least <= low and high <= most and not (recording.calibrated and least < 1):
-            return what
+            # An ECG in raw counts can lie in the same range.
+            return None if has_qrs_complexes(values[np.isfinite(values)]) else what
     return None

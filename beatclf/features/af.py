@@ -10,7 +10,7 @@ from beatclf.signal.filters import moving_quantile
 
 RR_RANGE_S = (0.2, 3.0)
 
-# Beats before and after. One-sided windows place an onset; the wide ones judge the rhythm.
+# Beats before and after. One-sided windows place an onset; the wide ones tell the rhythm.
 WINDOWS = ((4, 4), (16, 0), (0, 16), (16, 16), (64, 0), (0, 64))
 CUES = (
     "step",
@@ -35,7 +35,7 @@ WAVE_CUES = ("p_similarity", "p_amplitude", "noise", "foreign")
 WAVES = tuple(f"{cue}_{before}_{after}" for before, after in WAVE_WINDOWS for cue in WAVE_CUES)
 
 _NEIGHBOURS = 12
-_OWN_SHAPE = 0.8
+_MIN_CONDUCTED_SIMILARITY = 0.8
 
 
 def timing(rr: FloatArray, step: int) -> FloatArray:
@@ -53,13 +53,13 @@ def waves(beats: pd.DataFrame, step: int) -> FloatArray:
 
 
 def conducted_intervals(beats: pd.DataFrame) -> FloatArray:
-    """Return the intervals between beats of the patient's own shape; NaN beside any other."""
+    """Return the intervals between beats of the dominant shape; NaN beside any other."""
     foreign = _foreign(beats)
     return np.where(foreign | np.roll(foreign, 1), np.nan, beats["rr_s"].to_numpy(float))
 
 
 def _foreign(beats: pd.DataFrame) -> BoolArray:
-    return ~(beats["similarity"].to_numpy(float) >= _OWN_SHAPE)
+    return ~(beats["similarity"].to_numpy(float) >= _MIN_CONDUCTED_SIMILARITY)
 
 
 def cues(rr: FloatArray) -> FloatArray:
@@ -103,12 +103,12 @@ def matches(rr: FloatArray, scale: FloatArray, reach: int) -> FloatArray:
         count = unlike = pair_unlike = 0
         nearest = 0.15 * scale[i]
         for j in range(max(i - reach, 1), min(i + reach + 1, n)):
-            one, other = abs(rr[i] - rr[j]), abs(rr[i - 1] - rr[j - 1])
-            if j != i and one + other >= 0:
+            last, previous = abs(rr[i] - rr[j]), abs(rr[i - 1] - rr[j - 1])
+            if j != i and last + previous >= 0:
                 count += 1
-                unlike += one > 0.04 * scale[i]
-                pair_unlike += max(one, other) > 0.06 * scale[i]
-                nearest = min(nearest, max(one, other))
+                unlike += last > 0.04 * scale[i]
+                pair_unlike += max(last, previous) > 0.06 * scale[i]
+                nearest = min(nearest, max(last, previous))
         if count:
             out[i, 0], out[i, 1] = unlike / count, pair_unlike / count
             out[i, 2] = nearest / scale[i]
@@ -119,7 +119,7 @@ def matches(rr: FloatArray, scale: FloatArray, reach: int) -> FloatArray:
 def window_means(values: FloatArray, windows: IntArray, step: int) -> FloatArray:
     """Return each column's mean over each (before, after) window, at every `step`th row.
 
-    A window that would pass an end slides inwards, so that a strip is judged on all its beats.
+    A window that would pass an end slides inwards, so that a strip is described by all its beats.
     """
     n, width = values.shape
     sums, counts = np.zeros((n + 1, width)), np.zeros((n + 1, width), np.int32)

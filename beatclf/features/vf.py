@@ -35,11 +35,17 @@ _TAPER = np.sqrt(np.hanning(LENGTH)).astype(np.float32)
 _BINS = np.searchsorted(_HZ, _EDGES_HZ)
 
 
-def window_features(lead: FloatArray, starts: IntArray) -> FloatArray:
+def wander_of(lead: FloatArray) -> FloatArray:
+    """Return what lies below about 1.5 Hz, which would swamp the shape of fine fibrillation."""
+    return moving_mean(moving_mean(lead, 20), 20)
+
+
+def window_features(
+    lead: FloatArray, starts: IntArray, wander: FloatArray | None = None
+) -> FloatArray:
     """Return the FEATURES of the windows of a conditioned lead; NaN for a window that is flat."""
-    # Wander up to about 1.5 Hz would swamp the shape of fine fibrillation.
-    wave = lead - moving_mean(moving_mean(lead, 20), 20)
-    raw, waves = (sliding_window_view(one, LENGTH)[starts] for one in (lead, wave))
+    wave = lead - (wander_of(lead) if wander is None else wander)
+    raw, waves = (sliding_window_view(signal, LENGTH)[starts] for signal in (lead, wave))
     size = np.abs(raw).max(axis=1, keepdims=True)
     with np.errstate(invalid="ignore", divide="ignore"):
         raw, waves = raw / size, waves / size
@@ -56,7 +62,7 @@ def _spectral(windows: FloatArray) -> list[FloatArray]:
     peak = power[:, : _BINS[6]].argmax(axis=1)
     so_far, rows = np.cumsum(power, axis=1), np.arange(len(power))
 
-    def share(low: FloatArray, high: FloatArray) -> FloatArray:
+    def power_between(low: FloatArray, high: FloatArray) -> FloatArray:
         ends = np.clip(np.round([low - 1, high]).astype(int), 0, len(hz) - 1)
         return so_far[rows, ends[1]] - so_far[rows, ends[0]]
 
@@ -67,10 +73,10 @@ def _spectral(windows: FloatArray) -> list[FloatArray]:
     return [
         bands / bands[:, 1:].sum(axis=1, keepdims=True),
         hz[peak],
-        share(peak - 1.0, peak + 1.0),
-        share(0.7 * peak, 1.4 * peak),
-        share(0.0 * peak, 0.7 * peak - 1),
-        share(1.8 * peak, 2.2 * peak),
+        power_between(peak - 1.0, peak + 1.0),
+        power_between(0.7 * peak, 1.4 * peak),
+        power_between(0.0 * peak, 0.7 * peak - 1),
+        power_between(1.8 * peak, 2.2 * peak),
         centroid,
         np.sqrt(np.abs(power @ hz**2 - centroid**2)) / centroid,
         -np.sum(power * np.log(power + 1e-9), axis=1),

@@ -1,4 +1,6 @@
-"""The model of atrial fibrillation: first from timing alone, then with the P waves.
+"""A model of atrial fibrillation alone: first from timing, then with the P waves.
+
+The rhythm model takes the first stage as an input. A whole file of this kind overrules it on AF.
 
 Both stages are logistic regressions. Few patients with AF stand behind them, and boosted trees
 learn those patients' habits at the cost of the next one's.
@@ -15,17 +17,18 @@ import pandas as pd
 from beatclf._utils.arrays import BoolArray, FloatArray, kernel
 from beatclf._utils.moving import window_mean
 from beatclf.features import af
-from beatclf.models.file import ModelFile, damaged, shipped
+from beatclf.models.file import ModelFile, damaged
 from beatclf.models.stored import other_features
 
 KIND = "af"
-# Neighbouring beats share most of their evidence, so only every fourth is judged.
+# Neighbouring beats share most of their evidence, so only every fourth is classified.
 STEP = 4
 EVIDENCE = ("timing", "conducted_timing", *af.WAVES)
 
-# In log-odds: the most that one step can say, and the cost of a change of rhythm.
-_MOST = 4.0
-_CHANGE = 12.0
+# In log-odds: the most that one step counts, and the cost of a change of rhythm.
+_MAX_ODDS = 4.0
+_CHANGE_COST = 12.0
+_MIN_CONDUCTED = 0.25
 _STAGES = {"timing": af.TIMING, "waves": EVIDENCE}
 
 
@@ -41,6 +44,11 @@ class Logistic:
     def __call__(self, features: FloatArray) -> FloatArray:
         return standardise(features, self.centre, self.scale) @ self.weights + self.bias
 
+    @classmethod
+    def from_dict(cls, stage: dict[str, Any]) -> "Logistic":
+        terms = np.array(list(stage["terms"].values()), np.float32).reshape(len(stage["terms"]), 3)
+        return cls(terms[:, 0], terms[:, 1], terms[:, 2], float(stage["bias"]))
+
     def as_dict(self, names: Sequence[str]) -> dict[str, Any]:
         terms = np.column_stack([self.centre, self.scale, self.weights]).tolist()
         return {"bias": self.bias, "terms": dict(zip(names, terms, strict=True))}
@@ -52,17 +60,15 @@ class AfModel:
     waves: Logistic
 
     @classmethod
-    def load(cls, path: Path | None = None) -> "AfModel":
-        path = path or shipped(KIND)
+    def load(cls, path: Path) -> "AfModel":
         manifest, stages = ModelFile.load(path, kind=KIND).manifest, []
         for name, features in _STAGES.items():
             try:
                 stage = manifest["stages"][name]
-                terms = np.array(list(stage["terms"].values()), np.float32).reshape(-1, 3)
-                stages.append(Logistic(terms[:, 0], terms[:, 1], terms[:, 2], float(stage["bias"])))
+                stages.append(Logistic.from_dict(stage))
             except (AttributeError, KeyError, TypeError, ValueError) as error:
                 raise damaged(path, error) from None
-            if tuple(stage["terms"]) != features or len(terms) != len(features):
+            if tuple(stage["terms"]) != features:
                 raise other_features(path)
         return cls(*stages)
 
@@ -78,10 +84,14 @@ class AfModel:
 def evidence(timing: Logistic, beats: pd.DataFrame) -> FloatArray:
     """Return the EVIDENCE at every STEPth beat."""
     conducted = af.conducted_intervals(beats)
-    every, own = (timing(af.timing(rr, STEP)) for rr in (beats["rr_s"].to_numpy(float), conducted))
+    of_all, of_conducted = (
+        timing(af.timing(rr, STEP)) for rr in (beats["rr_s"].to_numpy(float), conducted)
+    )
     # In bigeminy no two conducted beats are neighbours, and its irregularity proves nothing.
-    few = window_mean(np.isfinite(conducted).astype(float), 16, 16)[::STEP] < 0.25
-    return np.column_stack([every, np.where(few, np.minimum(every, 0), own), af.waves(beats, STEP)])
+    few = window_mean(np.isfinite(conducted).astype(float), 16, 16)[::STEP] < _MIN_CONDUCTED
+    return np.column_stack(
+        [of_all, np.where(few, np.minimum(of_all, 0), of_conducted), af.waves(beats, STEP)]
+    )
 
 
 def standardise(features: FloatArray, centre: FloatArray, scale: FloatArray) -> FloatArray:
@@ -92,7 +102,7 @@ def standardise(features: FloatArray, centre: FloatArray, scale: FloatArray) -> 
 
 def decode(odds: FloatArray, n_beats: int) -> BoolArray:
     """Return each beat's state on the likeliest path through the `odds` of every STEPth beat."""
-    path = likeliest_path(np.clip(odds, -_MOST, _MOST).astype(float), _CHANGE)
+    path = likeliest_path(np.clip(odds, -_MAX_ODDS, _MAX_ODDS).astype(float), _CHANGE_COST)
     return path[np.minimum((np.arange(n_beats) + STEP // 2) // STEP, len(path) - 1)]
 
 

@@ -44,7 +44,7 @@ class RecordModel:
     def families(self) -> list[str]:
         return list(dict.fromkeys(name.partition(".")[0] for name in self.features))
 
-    def chances(self, strip: Strip) -> FloatArray:
+    def probabilities(self, strip: Strip) -> FloatArray:
         """Return the probability of each of the `classes`."""
         row = describe_strip(strip, self.families)
         if not row.keys() >= set(self.features):

@@ -1,4 +1,4 @@
-"""The model that tells beats, ventricular fibrillation and noise apart, second by second."""
+"""A model of ventricular fibrillation alone. A file of it overrules the rhythm model on VF."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,13 +22,13 @@ class VfModel:
     predictor: Predictor
 
     @classmethod
-    def load(cls, path: Path | None = None) -> "VfModel":
+    def load(cls, path: Path) -> "VfModel":
         return cls(*load_predictors(path, KIND, {"windows": FEATURES})[1])
 
     def scan(self, recording: Recording, seconds: IntArray) -> tuple[FloatArray, FloatArray]:
         """Return how likely it is that each of these whole seconds is VF, and that it is noise.
 
-        A noisy lead has little say on VF, and a second is noise only if it is so in every lead.
+        A noisy lead has little weight for VF, and a second is noise only if it is so in every lead.
         """
         vf, noise = np.zeros((2, len(seconds)))
         if recording.duration < WINDOW_S + 0.1:
@@ -37,11 +37,11 @@ class VfModel:
         for part, leads, indices in excerpts(recording, starts[:, None] + [0, WINDOW_S]):
             first = np.minimum(indices[:, 0], leads.shape[1] - LENGTH)
             features = np.concatenate([window_features(lead, first) for lead in leads])
-            chances = probabilities(self.predictor, features, len(CLASSES))
+            by_lead = probabilities(self.predictor, features, len(CLASSES))
             flat = np.isnan(features).any(axis=1)
-            chances[flat] = np.eye(len(CLASSES))[NOISE]
-            chances = chances.reshape(len(leads), len(first), -1)
-            say = np.where(flat.reshape(len(leads), -1), 1e-6, 1.2 - chances[..., NOISE])
-            vf[part] = np.average(chances[..., VF], axis=0, weights=say)
-            noise[part] = chances[..., NOISE].min(axis=0)
+            by_lead[flat] = np.eye(len(CLASSES))[NOISE]
+            by_lead = by_lead.reshape(len(leads), len(first), -1)
+            weights = np.where(flat.reshape(len(leads), -1), 1e-6, 1.2 - by_lead[..., NOISE])
+            vf[part] = np.average(by_lead[..., VF], axis=0, weights=weights)
+            noise[part] = by_lead[..., NOISE].min(axis=0)
         return vf, noise

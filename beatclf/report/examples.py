@@ -105,11 +105,13 @@ def _episode(result: Analysis, row: int, why: str | None) -> Example:
         rows = [start - _LEAD_IN_S]
     else:
         rows = _long_rows(kind, max(start - _LEAD_IN_S, 0), end)
+    confidence = episode.get("confidence", np.nan)
     facts = [
         length(end - start),
         f"{episode['beats']:,} beats" if episode["beats"] else "",
         f"{episode['rate_bpm']:.0f} bpm" if np.isfinite(episode["rate_bpm"]) else "",
         episode["detail"],
+        f"confidence {confidence:.2f}" if np.isfinite(confidence) and kind != "unreadable" else "",
     ]
     detail, (title, colour) = ", ".join(filter(None, facts)), kind_style(kind)
     starts = _on_paper(result, *rows)

@@ -24,13 +24,13 @@ from beatclf.recording import Recording
 from beatclf.report.days import by_day
 from beatclf.report.examples import SUSPECT, Example, choose_examples, every_episode
 from beatclf.report.waves import wave_trend
-from beatclf.rhythm.findings import FINDINGS
+from beatclf.rhythm.findings import FINDINGS, MIN_SURE_CONFIDENCE, Finding
+from beatclf.rhythm.headline import headline
 from beatclf.signal.leads import standard_name
 
 FORMAT_VERSION = 1
 
 _MOST_HOURS = 50
-_HEADLINES = {"normal": "Normal rhythm", "noisy": "Too noisy to read", "other": "Other rhythm"}
 _CHANGES = {
     "beats_relabelled": ("beat", "relabelled"),
     "beats_added": ("beat", "added"),
@@ -94,17 +94,9 @@ def render(result: Analysis, *, notes: Sequence[str] = ()) -> str:
 
 
 def _headline(result: Analysis) -> str:
-    """Name the two weightiest findings, since "other" tells a reader nothing."""
-    if result.label in ("normal", "noisy") or not result.findings:
-        return _HEADLINES[result.label]
-    weights = {code: FINDINGS[code].headline_weight for code in result.findings}
-    codes = sorted(filter(weights.get, weights), key=weights.__getitem__, reverse=True)
-    percent, least = result.summary["beats"]["percent"], result.summary["rules"]["ectopy_percent"]
-    for code, label, run in (("PVC", "V", "VT"), ("PAC", "S", "SVT")):
-        if code in result.findings and percent[label] >= least and run not in codes:
-            codes.append(code)
-    codes = codes or result.findings[:1]
-    return " · ".join(FINDINGS[code].title for code in codes[: 1 if "VF" in codes else 2])
+    """Results of release 0.1.0 state no headline, so theirs is made from the findings."""
+    findings = [Finding(code, "") for code in result.findings]
+    return result.summary.get("headline") or headline(findings, result.label, None)
 
 
 def _review(figures: Mapping[str, int] | None) -> str | None:
@@ -159,9 +151,12 @@ def _findings(
     for code in result.findings:
         kind = FINDINGS[code].episode or _SHOWN_BY_BEAT.get(code, code.lower())
         style = class_style(kind[-1]) if kind.startswith("beat-") else kind_style(kind)
+        confidence = result.summary.get("finding_confidence", {}).get(code)
         findings.append(
             {
                 "code": code,
+                "confidence": confidence,
+                "doubtful": confidence is not None and confidence < MIN_SURE_CONFIDENCE,
                 "evidence": result.summary["finding_evidence"].get(code, ""),
                 "colour": style.colour,
                 "target": principal.get(kind, elsewhere),

@@ -1,6 +1,6 @@
 """Findings and the record label, both read off the final beats and episodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,14 @@ from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.rules import Rules
 
 LEAST_BEATS = 3
+# A finding of less confidence is called possible.
+MIN_SURE_CONFIDENCE = 0.75
+# The headline calls fewer beats a run, at half the weight.
+MIN_TACHYCARDIA_BEATS = 6
+# It gives more weight to a sustained tachycardia, and to a pause of this length.
+SUSTAINED_WEIGHT, ASYSTOLE_S, ASYSTOLE_WEIGHT = 16, 4.0, 35
+
+_RUN_TITLES = {"vt": "Ventricular run", "svt": "Supraventricular run"}
 
 
 @dataclass(frozen=True)
@@ -42,11 +50,17 @@ FINDINGS = {
 
 @dataclass(frozen=True)
 class Finding:
-    """A `minor` finding leaves a record normal."""
+    """A `minor` finding leaves a record normal. `confidence` is that of its surest episode.
+
+    A `title` or a `headline_weight` takes the place of its kind's, to say how grave this case is.
+    """
 
     code: str
     evidence: str
     minor: bool = False
+    confidence: float | None = None
+    title: str | None = None
+    headline_weight: int | None = None
 
 
 def rhythm_findings(
@@ -68,7 +82,11 @@ def rhythm_findings(
             evidence += f", {'longest ' * (len(each) > 1)}{_duration(each.max())}"
         if percent >= 1 and not row.is_event:
             evidence += f", {percent:.0f}% of the analysable time"
-        findings.append(Finding(row.finding, evidence))
+        rows = episodes[kinds == kind]
+        if details := sorted(set(rows["detail"]) - {""}):
+            evidence += f" ({'some ' if '' in set(rows['detail']) else ''}{', '.join(details)})"
+        finding = Finding(row.finding, evidence, confidence=float(rows["confidence"].max()))
+        findings.append(_graded(finding, kind, rows))
     label = labels_of(beats)
     for code, name in (("PVC", "V"), ("PAC", "S")):
         if count := int(np.sum(label == name)):
@@ -78,10 +96,33 @@ def rhythm_findings(
     return findings
 
 
+def _graded(finding: Finding, kind: str, episodes: pd.DataFrame) -> Finding:
+    """Word a finding after its gravest episode: the longest, of the sure ones if there are any."""
+    seconds = (episodes["end_s"] - episodes["start_s"]).to_numpy()
+    is_sure = episodes["confidence"].to_numpy() >= MIN_SURE_CONFIDENCE
+    row = int(np.lexsort([seconds, is_sure])[-1])
+    beats, detail = int(episodes["beats"].iloc[row]), episodes["detail"].iloc[row]
+    title, weight = KINDS[kind].title, KINDS[kind].headline_weight
+    if kind in _RUN_TITLES and detail == "sustained":
+        title, weight = f"Sustained {title.lower()}", weight + SUSTAINED_WEIGHT
+    elif kind in _RUN_TITLES and beats < MIN_TACHYCARDIA_BEATS:
+        title, weight = f"{_RUN_TITLES[kind]} of {_count(beats, 'beat')}", weight // 2
+    elif kind in _RUN_TITLES:
+        title = f"{title} for {_duration(seconds[row])}"
+    elif kind == "pause":
+        title = f"Pause of {_duration(seconds[row])}"
+        weight += ASYSTOLE_WEIGHT * (seconds[row] >= ASYSTOLE_S)
+    elif kind == "av_block" and detail:
+        title = f"{detail[0].upper()}{detail[1:]} AV block"
+    elif kind == "af" and (episodes["detail"] == "flutter").all():
+        title = "Atrial flutter"
+    return replace(finding, title=title, headline_weight=int(weight))
+
+
 def record_label(
     findings: list[Finding], n_beats: int, analysable_percent: float, rules: Rules
 ) -> tuple[str, str]:
-    """Return the record label and the reason for it."""
+    """Return the record label and the reason for it. The percentage is of the recorded time."""
     codes = [finding.code for finding in findings if not finding.minor]
     if "VF" in codes:
         return "other", "There is ventricular fibrillation or flutter."

@@ -1,13 +1,13 @@
 """A recording's labelled beats, and the one function that changes a label."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from beatclf._utils.arrays import BoolArray, FloatArray, StrArray, within
-from beatclf._utils.intervals import NONE, subtract, union
+from beatclf._utils.intervals import NONE, lengths, subtract, union
 from beatclf.labels import AAMI
 from beatclf.rhythm.rate import labels_of
 
@@ -19,8 +19,10 @@ Stretches = Mapping[str, FloatArray]
 class LabelledBeats:
     """The beats, the disjoint stretches that hold none (`dead`, `noise`, `vf`), and those of AF.
 
-    `noise_probability` has a value for each second. `marked` and `rejected` are the stretches in
-    which a reviewer asserts or denies a kind of episode.
+    `noise_probability` has a value for each second, and `rhythm` a row, with the rhythm model's
+    probability of each class. `masked` has the detections that noise and VF took out. `causes`
+    names why time is unreadable, and `suspects` what grave rhythm it may hide. `marked` and
+    `rejected` are the stretches in which a reviewer asserts or denies a kind of episode.
     """
 
     duration: float
@@ -32,10 +34,27 @@ class LabelledBeats:
     af: FloatArray = field(default_factory=lambda: NONE)
     marked: Stretches = field(default_factory=dict)
     rejected: Stretches = field(default_factory=dict)
+    _: KW_ONLY
+    rhythm: pd.DataFrame | None = None
+    masked: pd.DataFrame | None = None
+    standstill: FloatArray = field(default_factory=lambda: NONE)
+    av_block: FloatArray = field(default_factory=lambda: NONE)
+    # The part of `dead` in which no lead has any sample.
+    missing: FloatArray = field(default_factory=lambda: NONE)
+    causes: Stretches = field(default_factory=dict)
+    suspects: Stretches = field(default_factory=dict)
+    # By kind of episode, how sure a model of the whole strip is of it.
+    strip_confidence: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def unreadable(self) -> FloatArray:
         return union(self.dead, self.noise)
+
+    @property
+    def beatless(self) -> FloatArray:
+        """VF, unreadable time, and a second before and after the recording."""
+        outside = np.array([[-1, 0], [self.duration, self.duration + 1]])
+        return union(self.vf, self.dead, self.noise, outside)
 
     @property
     def whole(self) -> FloatArray:
@@ -47,7 +66,31 @@ class LabelledBeats:
         if not len(stretches):
             return self
         noise = subtract(union(self.noise, stretches), union(self.dead, self.vf))
-        return replace(self, noise=noise, beats=beats_outside(self.beats, noise))
+        return replace(self, noise=noise).without_beats_in(noise)
+
+    def without_beats_in(self, stretches: FloatArray) -> "LabelledBeats":
+        """Return a copy with the beats in `stretches` masked, and no interval across one."""
+        if not len(stretches):
+            return self
+        inside = within(self.beats["time_s"].to_numpy(float), stretches)
+        kept, masked = self.beats[~inside].reset_index(drop=True), self.beats[inside]
+        rr = kept["rr_s"].to_numpy(float, copy=True)
+        after = np.searchsorted(kept["time_s"].to_numpy(float), stretches[:, 0])
+        rr[after[after < len(rr)]] = np.nan
+        masked = pd.concat([self.masked, masked], ignore_index=True)
+        return replace(self, beats=kept.assign(rr_s=rr), masked=masked)
+
+    def probability(self, *classes: str) -> FloatArray:
+        """Return each second's probability of any of these classes; NaN if no model was asked."""
+        if self.rhythm is None:
+            return np.full(int(np.ceil(self.duration)), np.nan)
+        return np.sum([self.rhythm[name].to_numpy(float) for name in classes], axis=0)
+
+    def mean(self, stretches: FloatArray, *classes: str) -> FloatArray:
+        """Return the mean `probability` of these classes within each stretch."""
+        so_far = np.r_[0, np.cumsum(self.probability(*classes))]
+        totals = lengths(np.interp(stretches, np.arange(len(so_far)), so_far))
+        return totals / np.maximum(lengths(stretches), 1e-9)
 
     def relabel(
         self,
@@ -83,17 +126,6 @@ class LabelledBeats:
             changes["symbol"] = new
         columns = dict(zip(names, probabilities.T, strict=True))
         for name, values in changes.items():
-            columns[name] = self.beats[name].to_numpy(copy=True)
+            columns[name] = self.beats[name].array.copy()
             columns[name][rows] = values
         return replace(self, beats=self.beats.assign(**columns))
-
-
-def beats_outside(beats: pd.DataFrame, stretches: FloatArray) -> pd.DataFrame:
-    """Return the beats outside `stretches`, with no interval across one."""
-    if not len(stretches):
-        return beats
-    kept = beats[~within(beats["time_s"].to_numpy(float), stretches)].reset_index(drop=True)
-    rr = kept["rr_s"].to_numpy(float, copy=True)
-    after = np.searchsorted(kept["time_s"].to_numpy(float), stretches[:, 0])
-    rr[after[after < len(rr)]] = np.nan
-    return kept.assign(rr_s=rr)

@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, runs, within
-from beatclf._utils.intervals import at_least, lengths, subtract, union
+from beatclf._utils.intervals import at_least, covered, lengths, subtract, union
 from beatclf._utils.moving import window_mean
 from beatclf.features.columns import shifted
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.rate import labels_of, steady
 from beatclf.rhythm.rules import Rules
-from beatclf.rhythm.runs import beat_runs, count_in, run_rate
+from beatclf.rhythm.runs import beat_runs, count_in, gaps_between, run_rate
 
 # An episode of beats reaches this far past its first and last R peak, so that it holds them.
 EDGE_S = 0.1
@@ -22,6 +22,8 @@ MIN_SLOW_SHARE = 0.4
 # Around a dropped beat, in sinus cycles.
 MIN_CYCLE_BEFORE, MAX_CYCLE_CHANGE, MAX_DROPPED_INTERVAL = 0.8, 0.25, 3.3
 MAX_SINUS_STEP = 0.12
+# An interval can hold a blocked P wave if it is this long, or this much longer than a neighbour.
+MIN_STEADY_BLOCK_S, MIN_BLOCKED_RATIO = 1.0, 1.3
 
 
 class BeatSeries:
@@ -37,9 +39,16 @@ class BeatSeries:
 
     @cached_property
     def beatless(self) -> FloatArray:
-        end = self.labelled.duration
-        outside = np.array([[-1, 0], [end, end + 1]])
-        return union(self.labelled.vf, self.labelled.unreadable, outside)
+        return self.labelled.beatless
+
+    @cached_property
+    def confidence_so_far(self) -> FloatArray:
+        return np.r_[0, np.nancumsum(self.labelled.beats["confidence"].to_numpy(float))]
+
+    @cached_property
+    def checked_so_far(self) -> IntArray:
+        """A running count of the beats whose label is certain, as a reviewer's is."""
+        return np.r_[0, np.cumsum(self.labelled.beats["confidence"].to_numpy() == 1)]
 
     @cached_property
     def ventricular_runs(self) -> IntArray:
@@ -48,11 +57,32 @@ class BeatSeries:
         return pairs[count_in(pairs, self.label == "V") > 0]
 
     @cached_property
+    def vt_runs(self) -> IntArray:
+        """The ventricular runs that are fast on the whole, and the fast parts of the others."""
+        pairs, least = self.ventricular_runs, self.rules.run_beats
+        is_fast = run_rate(self.time, pairs) >= self.rules.vt_bpm
+        slow = self.members(pairs[~is_fast])
+        parts = beat_runs(slow, self.rr <= 60 / self.rules.vt_bpm, least)
+        return np.sort(np.r_[pairs[is_fast & (lengths(pairs) + 1 >= least)], parts], axis=0)
+
+    @cached_property
+    def svt_runs(self) -> IntArray:
+        pairs = beat_runs(self.label == "S", self.linked, self.rules.run_beats)
+        return pairs[run_rate(self.time, pairs) >= self.rules.svt_bpm]
+
+    @cached_property
     def rate(self) -> FloatArray:
         """Beats a minute over the 7 intervals around each beat, less any very long one."""
         return 60 / window_mean(
             np.where(self.rr < 2 * self.rules.long_pause_s, self.rr, np.nan), 3, 3
         )
+
+    def members(self, pairs: IntArray) -> BoolArray:
+        """Return which beats are in these runs."""
+        chosen = np.zeros(len(self.time) + 1, np.int8)
+        chosen[pairs[:, 0]] += 1
+        chosen[pairs[:, 1] + 1] -= 1
+        return np.cumsum(chosen[:-1], dtype=np.int8) > 0
 
     def around(self, pairs: IntArray) -> FloatArray:
         """Return the time of these runs of beats."""
@@ -84,10 +114,13 @@ def unreadable(series: BeatSeries) -> FloatArray:
     return series.labelled.unreadable
 
 
-def ventricular_run(series: BeatSeries, *, fast: bool) -> FloatArray:
-    pairs = series.ventricular_runs
-    pairs = pairs[lengths(pairs) + 1 >= series.rules.run_beats]
-    return series.around(pairs[(run_rate(series.time, pairs) >= series.rules.vt_bpm) == fast])
+def vt(series: BeatSeries) -> FloatArray:
+    return series.around(series.vt_runs)
+
+
+def ivr(series: BeatSeries) -> FloatArray:
+    is_slow = series.members(series.ventricular_runs) & ~series.members(series.vt_runs)
+    return series.around(beat_runs(is_slow, series.linked, series.rules.run_beats))
 
 
 def couplet(series: BeatSeries) -> FloatArray:
@@ -95,8 +128,7 @@ def couplet(series: BeatSeries) -> FloatArray:
 
 
 def svt(series: BeatSeries) -> FloatArray:
-    pairs = beat_runs(series.label == "S", series.linked, series.rules.run_beats)
-    return series.around(pairs[run_rate(series.time, pairs) >= series.rules.svt_bpm])
+    return series.around(series.svt_runs)
 
 
 def ventricular_pattern(series: BeatSeries, *, period: int) -> FloatArray:
@@ -119,12 +151,31 @@ def paced(series: BeatSeries) -> FloatArray:
 
 
 def pause(series: BeatSeries) -> FloatArray:
-    return series.intervals(series.rr >= series.rules.pause_s)
+    """Return the long intervals, and any standstill that lacks a beat at one end."""
+    least_s, standstill = series.rules.pause_s, series.labelled.standstill
+    pauses = series.intervals(series.rr >= least_s)
+    if len(standstill):
+        gaps = at_least(gaps_between(series.time, series.beatless), least_s)
+        is_open = ~(np.isin(gaps[:, 0], pauses[:, 0]) & np.isin(gaps[:, 1], pauses[:, 1]))
+        pauses = np.sort(np.r_[pauses, gaps[is_open & (covered(standstill, *gaps.T) > 0)]], axis=0)
+    return pauses
+
+
+def av_block(series: BeatSeries) -> FloatArray:
+    """Return the stretches of block that still hold an interval long enough to lack a beat."""
+    stretches = subtract(series.labelled.av_block, union(series.beatless, series.episodes["af"]))
+    if not len(stretches):
+        return stretches
+    rr = series.rr
+    shortest = np.fmin(shifted(rr, -1), shifted(rr, 1))
+    long = union(series.intervals((rr > MIN_STEADY_BLOCK_S) | (rr > MIN_BLOCKED_RATIO * shortest)))
+    return stretches[covered(long, *stretches.T) > EDGE_S]
 
 
 def dropped_beat(series: BeatSeries) -> FloatArray:
-    in_af = within(series.time - series.rr / 2, series.episodes["af"])
-    return series.intervals(dropped_beats(series.rr, series.label, series.rules) & ~in_af)
+    named = union(series.episodes["af"], series.episodes["av_block"])
+    is_named = within(series.time - series.rr / 2, named)
+    return series.intervals(dropped_beats(series.rr, series.label, series.rules) & ~is_named)
 
 
 def bradycardia(series: BeatSeries) -> FloatArray:

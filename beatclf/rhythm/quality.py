@@ -1,142 +1,154 @@
-"""Where the marks of a detector are not beats: ventricular fibrillation and noise."""
+"""Why time is unreadable, and whether a short gap is as quiet as it should be."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, runs, within
-from beatclf._utils.intervals import NONE, at_least, covered, lengths, subtract, union
-from beatclf._utils.moving import window_mean
+from beatclf._utils.arrays import BoolArray, FloatArray, runs
+from beatclf._utils.intervals import at_least, covered, lengths, union
 from beatclf.features.excerpts import excerpts
-from beatclf.models.vf import VfModel
+from beatclf.models.rhythm import NOT_ECG
 from beatclf.recording import Recording
-from beatclf.rhythm.labelled import LabelledBeats, beats_outside
+from beatclf.rhythm.decoding import MIN_STANDSTILL_S, MIN_SUSPECT_S, SPARED_S
+from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.patterns import dropped_beats
 from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.rules import Rules
+from beatclf.signal.quality import LARGEST
 
-# A longer silence is far more often a lead that came off than a heart that started again.
-LONGEST_PAUSE_S = 60.0
+# What `detail` says of unreadable time. The last three are no ECG at all.
+NO_SIGNAL, NOISE, LEAD_OFF = "no signal", "noise", "lead off"
+HUM, CALIBRATION, PULSE = "mains hum", "calibration or trigger wave", "pulse wave"
+_OTHER_SIGNALS = {HUM: HUM, CALIBRATION: f"a {CALIBRATION}", PULSE: f"a {PULSE}"}
+_CAUSES = dict(zip(("noise", *NOT_ECG), (NOISE, LEAD_OFF, CALIBRATION, PULSE), strict=True))
 
-_EDGE_GAP_S = 3.0
-_LASTING_S = 120
-_TYPICAL = 0.85
+# A dropped beat leaves nothing steeper than this share of the two beats around it.
+MAX_DROPPED_BEAT_ACTIVITY = 0.2
+MIN_CLEAN_SIMILARITY, MAX_CLEAN_NOISE, MIN_CLEAR_BEATS = 0.9, 0.3, 4
+# A flat line that starts this soon after a beat could be a heart that stopped.
+MAX_FLAT_DELAY_S = 2.5
 
-
-def mask_vf_and_noise(
-    recording: Recording, beats: pd.DataFrame, dead: FloatArray, model: VfModel, rules: Rules
-) -> LabelledBeats:
-    """Find VF and noise outside the `dead` stretches, and take the marks in them from `beats`."""
-    duration = recording.duration
-    vf_chance, noisiness = np.zeros((2, int(np.ceil(duration))))
-    seconds = np.flatnonzero(_doubtful(beats, len(noisiness)) | (duration <= rules.strip_s))
-    seconds = seconds[covered(dead, seconds + 0.0, seconds + 1.0) < 0.99]
-    vf_chance[seconds], noisiness[seconds] = model.scan(recording, seconds)
-
-    outside = np.array([[-9.0, 0.0], [duration, duration + 9]])
-    gaps, loudness = _gaps(recording, beats, rules)
-    # The model sees no scale, so to it the atrial waves within a pause are fibrillation too.
-    atrial = gaps[(loudness < 0.25) & (lengths(gaps) < 12)]
-    vf = subtract(_fibrillation(vf_chance, noisiness), union(dead, outside, atrial))
-    vf = at_least(vf, min(rules.vf_min_s, 0.9 * duration))
-
-    # A dropped beat is often a small ectopic one that was missed, so it must be the quieter.
-    silent = loudness < np.where(lengths(gaps) >= rules.pause_s, 0.5, 0.2)
-    # Between two spikes of noise it is quiet too.
-    silent &= noisiness[gaps.astype(int)].mean(axis=1) < 0.35
-    # No beat was found in the other gaps, but one could be hiding there: they are no pauses.
-    hidden = at_least(gaps[~silent] + [0.25, -0.15], 0.01)
-    noise = subtract(_noise(beats, noisiness), gaps[silent])
-    noise = subtract(union(noise, hidden, _beatless_ends(beats, duration)), outside)
-    labelled = LabelledBeats(
-        duration, beats_outside(beats, vf).assign(revised_by=""), dead, NONE, vf, noisiness
-    ).with_noise(noise)
-    return labelled.with_noise(_blank_lulls(labelled))
+_MAINS_HZ = np.array([50.0, 60.0])
+# Hum is this share of the power of the slope. Where a lead comes off, it grows this many times.
+_MIN_HUM_SHARE, _MIN_HUM_RISE = 0.6, 9.0
+# The samples of only the longest stretches are looked at, and of each only this much.
+_MOST_PROBES, _PROBE_S = 200, 2.0
 
 
-def _beatless_ends(beats: pd.DataFrame, duration: float) -> FloatArray:
-    time = beats["time_s"].to_numpy(float)
-    if not len(time):
-        return np.array([[0.0, duration]])
-    return at_least(np.array([[0, time[0] - 0.3], [time[-1] + 0.5, duration]]), _EDGE_GAP_S)
+def mask_hidden_beats(recording: Recording, labelled: LabelledBeats, rules: Rules) -> LabelledBeats:
+    """Make a seeming dropped beat unreadable if a small beat, which was missed, may lie in it."""
+    time, rr = (labelled.beats[name].to_numpy(float) for name in ("time_s", "rr_s"))
+    is_dropped = dropped_beats(rr, labels_of(labelled.beats), rules) & (rr < MIN_STANDSTILL_S)
+    gaps = time[np.flatnonzero(is_dropped)[:, None] - [1, 0]]
+    gaps = gaps[covered(union(labelled.av_block, labelled.af), *gaps.T) == 0]
+    restless = gaps[_activity(recording, gaps) >= MAX_DROPPED_BEAT_ACTIVITY]
+    return labelled.with_noise(at_least(restless + np.array(SPARED_S), 0.01))
 
 
-def _doubtful(beats: pd.DataFrame, n_seconds: int) -> BoolArray:
-    """Return the seconds that do not show the patient's own beat, clean and at a possible rate."""
-    rr, noise = beats["rr_s"].to_numpy(float), beats["noise"].to_numpy(float)
-    plain = (beats["similarity"].to_numpy(float) > _TYPICAL) & (noise < 0.35) & ~(rr < 0.33)
-    good, every = (_around(beats, chosen, n_seconds, 2) for chosen in (plain, np.ones_like(plain)))
-    return window_mean(((good < 2) | (good < 0.35 * every)).astype(float), 1, 1) > 0
+def name_causes(recording: Recording, labelled: LabelledBeats) -> LabelledBeats:
+    """Tell the kinds of noise apart, and a break in the recording from a flat line."""
+    labelled = _without_hum_pauses(recording, labelled)
+    noise, dead = labelled.noise, labelled.dead
+    likeliest = np.argmax([labelled.mean(noise, name) for name in _CAUSES], axis=0)
+    cause = np.array(list(_CAUSES.values()))[likeliest]
+    for row in _longest(noise):
+        if _is_hum(_probe(recording, noise[row].mean()), recording.fs):
+            cause[row] = HUM
+    is_missing = np.zeros(len(dead), bool)
+    for row in _longest(dead):
+        is_missing[row] = not (np.abs(_probe(recording, dead[row].mean())) < LARGEST).any()
+    time, flat = (
+        labelled.beats["time_s"].to_numpy(float),
+        at_least(dead[~is_missing], MIN_SUSPECT_S),
+    )
+    after_beat = lengths(np.searchsorted(time, flat[:, :1] - [MAX_FLAT_DELAY_S, 0])) > 0
+    asystole = union(labelled.suspects["asystole"], flat[after_beat])
+    return replace(
+        labelled,
+        missing=dead[is_missing],
+        causes={name: noise[cause == name] for name in np.unique(cause).tolist() if name != NOISE},
+        suspects={**labelled.suspects, "asystole": asystole},
+    )
 
 
-def _fibrillation(chance: FloatArray, noisiness: FloatArray) -> FloatArray:
-    """Return the runs of likely seconds that hold a few very likely ones, or many fairly so."""
-    likely = window_mean(chance, 1, 1) > 0.45
-    # Fine fibrillation fades into what looks like noise. Beside VF, that is VF.
-    likely |= (window_mean(chance, 3, 3) > 0.1) & (window_mean(chance + noisiness, 1, 1) > 0.7)
-    sure = union(at_least(_seconds(chance > 0.8), 3), _seconds(window_mean(chance, 4, 4) > 0.58))
-    found = _seconds(likely)
-    return union(found[covered(sure, *found.T) > 0], bridge=2)
-
-
-def _noise(beats: pd.DataFrame, chance: FloatArray) -> FloatArray:
-    """Return the seconds that look like noise, unless the patient's own beats show through."""
-    typical = beats["similarity"].to_numpy(float) > _TYPICAL
-    good, every = (_around(beats, one, len(chance), 2) for one in (typical, np.ones_like(typical)))
-    lost = (chance > 0.6) & (good <= 0.3 * every)
-    # In noise that goes on, the dominant "beat" is itself a piece of noise.
-    engulfed = window_mean(chance, 10, 10) > 0.75
-    lost |= engulfed & (window_mean(chance, 2, 2) > 0.2)
-    if len(chance) > _LASTING_S:
-        # Knocks on an electrode mimic beats for seconds on end, but not for half a minute.
-        calm = at_least(_seconds(window_mean(chance, 2, 2) < 0.3), 30)
-        lasting = window_mean(chance, _LASTING_S, _LASTING_S) > 0.45
-        lost |= lasting & ~within(np.arange(len(chance)), calm)
-    return at_least(union(_seconds(lost), bridge=2), min(2, len(chance)))
-
-
-def _blank_lulls(labelled: LabelledBeats) -> FloatArray:
-    """Return the short lulls amid noise that never show some clean beats in a row."""
-    lulls = subtract(labelled.whole, union(labelled.unreadable, labelled.vf))
-    near = np.clip(lulls + np.array([-30, 30]), 0, labelled.duration)
-    amid = covered(labelled.noise, *near.T) > 0.6 * lengths(near)
-    return lulls[amid & (covered(clear_stretches(labelled.beats), *lulls.T) == 0)]
+def not_ecg(labelled: LabelledBeats) -> str | None:
+    """Name the signal that fills most of the recording, if that is no ECG."""
+    alive_s = labelled.duration - lengths(labelled.dead).sum()
+    for cause, words in _OTHER_SIGNALS.items():
+        if cause in labelled.causes and 2 * lengths(labelled.causes[cause]).sum() > alive_s:
+            return words
+    return None
 
 
 def clear_stretches(beats: pd.DataFrame) -> FloatArray:
-    """Return the stretches in which at least four clean beats follow one another."""
-    clean = (beats["similarity"].to_numpy(float) > 0.9) & (beats["noise"].to_numpy(float) < 0.3)
+    """Return the stretches in which some clean beats follow one another."""
+    clean = (beats["similarity"] > MIN_CLEAN_SIMILARITY) & (beats["noise"] < MAX_CLEAN_NOISE)
+    clean = clean.to_numpy(bool)
     linked = runs(clean & np.roll(clean, 1) & np.isfinite(beats["rr_s"].to_numpy(float))) - 1
-    return union(beats["time_s"].to_numpy(float)[linked[lengths(linked) >= 3]] + [-0.15, 0.15])
+    linked = linked[lengths(linked) + 1 >= MIN_CLEAR_BEATS]
+    return union(beats["time_s"].to_numpy(float)[linked] + [-0.15, 0.15])
 
 
-def _seconds(chosen: BoolArray) -> FloatArray:
-    return runs(chosen).astype(float)
+def _without_hum_pauses(recording: Recording, labelled: LabelledBeats) -> LabelledBeats:
+    """Hum that sets in as the beats stop is a lead that came off. The model sees no hum."""
+    gaps, is_hum = labelled.standstill, np.zeros(len(labelled.standstill), bool)
+    for row in _longest(gaps):
+        within_gap = _probe(recording, gaps[row].mean())
+        if _is_hum(within_gap, recording.fs):
+            beside_s = (
+                gaps[row, 0] - _PROBE_S if gaps[row, 0] > _PROBE_S else gaps[row, 1] + _PROBE_S
+            )
+            beside = _probe(recording, min(beside_s, recording.duration - _PROBE_S / 2))
+            is_hum[row] = (
+                _slope_power(within_gap).sum()
+                > _MIN_HUM_RISE * _slope_power(beside)[_at_mains(beside, recording.fs)].sum()
+            )
+    return replace(labelled, standstill=gaps[~is_hum]).with_noise(
+        gaps[is_hum] + np.array(SPARED_S) * np.isin(gaps[is_hum], labelled.beats["time_s"])
+    )
 
 
-def _around(beats: pd.DataFrame, chosen: BoolArray, n_seconds: int, reach: int) -> IntArray:
-    """Count the `chosen` beats within `reach` seconds of each second."""
-    time, start = beats["time_s"].to_numpy(float)[chosen], np.arange(n_seconds)
-    return np.searchsorted(time, start + reach + 1) - np.searchsorted(time, start - reach)
+def _longest(stretches: FloatArray) -> list[int]:
+    rows = np.argsort(-lengths(stretches), kind="stable")[:_MOST_PROBES]
+    return np.sort(rows[lengths(stretches)[rows] > _PROBE_S]).tolist()
 
 
-def _gaps(recording: Recording, beats: pd.DataFrame, rules: Rules) -> tuple[FloatArray, FloatArray]:
-    """Return the long intervals, and how steep the signal gets in each against its two beats.
+def _probe(recording: Recording, middle_s: float) -> FloatArray:
+    first = round((middle_s - _PROBE_S / 2) * recording.fs)
+    return recording.span(first, first + round(_PROBE_S * recording.fs))
 
-    The quietest lead decides, since a beat would show in every lead. A gap too long to be a
-    pause is infinitely loud.
+
+def _is_hum(signal: FloatArray, fs: float) -> bool:
+    """Say whether the slope of every live lead is mostly at a mains frequency, or its alias."""
+    power = _slope_power(signal)
+    hum = power[_at_mains(signal, fs)].sum(axis=0)
+    return bool(power.any() and (hum >= _MIN_HUM_SHARE * power.sum(axis=0)).all())
+
+
+def _slope_power(signal: FloatArray) -> FloatArray:
+    slopes = np.diff(np.where(np.abs(signal) < LARGEST, signal, 0), axis=0)
+    return np.abs(np.fft.rfft(slopes * np.hanning(len(slopes))[:, None], axis=0)) ** 2
+
+
+def _at_mains(signal: FloatArray, fs: float) -> BoolArray:
+    aliases = np.abs(_MAINS_HZ - fs * np.round(_MAINS_HZ / fs))
+    return (np.abs(np.fft.rfftfreq(len(signal) - 1, 1 / fs)[:, None] - aliases) < 1.5).any(axis=1)
+
+
+def _activity(recording: Recording, gaps: FloatArray) -> FloatArray:
+    """Return how steep the signal gets in each gap, against its two beats.
+
+    The quietest lead decides, since a beat would show in every lead.
     """
-    time, rr = beats["time_s"].to_numpy(float), beats["rr_s"].to_numpy(float)
-    last = np.flatnonzero((rr >= rules.pause_s) | dropped_beats(rr, labels_of(beats), rules))
-    gaps = np.column_stack([time[last - 1], time[last]]) if len(last) else NONE
-    loudness = np.full(len(gaps), np.inf)
-    short = np.flatnonzero(lengths(gaps) <= LONGEST_PAUSE_S)
-    for part, leads, indices in excerpts(recording, gaps[short] + [-0.1, 0.1]):
-        for gap, (start, stop) in zip(short[part], indices, strict=True):
+    activity = np.full(len(gaps), np.inf)
+    for part, leads, indices in excerpts(recording, gaps + np.array([-0.1, 0.1])):
+        for gap, (start, stop) in enumerate(indices, part.start):
             slope = np.abs(leads[:, start + 3 : stop] - leads[:, start : stop - 3])
             n = slope.shape[1]
             # 25 samples hold a QRS. Between the two, skip the T wave and the next P wave.
             inside = slope[:, min(75, n * 2 // 5) : -min(50, n // 3)].max(axis=1)
             # Against the larger beat alone, small missed beats after a PVC would pass for silence.
             beat = np.sqrt(slope[:, :25].max(axis=1) * slope[:, -25:].max(axis=1))
-            loudness[gap] = np.min(inside[beat > 0] / beat[beat > 0], initial=np.inf)
-    return gaps, loudness
+            activity[gap] = np.min(inside[beat > 0] / beat[beat > 0], initial=np.inf)
+    return activity

@@ -12,12 +12,15 @@ RATE_INTERVALS = 8
 
 def labels_of(beats: pd.DataFrame) -> np.ndarray:
     """Return the labels as a plain array, which compares far faster than a column of objects."""
-    return np.asarray(beats["label"].array).astype("U1")
+    labels = beats["label"].array
+    if isinstance(labels, pd.Categorical):
+        return np.asarray(labels.categories).astype("U1")[labels.codes]
+    return np.asarray(labels).astype("U1")
 
 
-def steady(rr: FloatArray, share: float) -> BoolArray:
-    """Return which intervals are within `share` of the one before or the one after."""
-    return np.fmin(*(np.abs(rr / shifted(rr, by) - 1) for by in (-1, 1))) < share
+def steady(rr: FloatArray, tolerance: float) -> BoolArray:
+    """Return which intervals are within `tolerance` of the one before or the one after."""
+    return np.fmin(*(np.abs(rr / shifted(rr, by) - 1) for by in (-1, 1))) < tolerance
 
 
 def running_rate(beats: pd.DataFrame) -> FloatArray:

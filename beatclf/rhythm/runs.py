@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, runs
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, runs, within
 from beatclf._utils.intervals import lengths
 
 
@@ -21,3 +21,13 @@ def count_in(pairs: IntArray, chosen: BoolArray) -> IntArray:
 def run_rate(time: FloatArray, pairs: IntArray) -> FloatArray:
     """Return the mean rate of each run, in beats a minute."""
     return 60 * lengths(pairs) / lengths(time[pairs])
+
+
+def gaps_between(time: FloatArray, beatless: FloatArray) -> FloatArray:
+    """Return the stretches from each beat, or end of `beatless` time, to the next of either.
+
+    `beatless` must include the time before and after the recording.
+    """
+    edges = np.sort(np.r_[time, beatless.ravel()[1:-1]])
+    gaps = np.column_stack([edges[:-1], edges[1:]])
+    return gaps[~within(gaps.mean(axis=1), beatless)]

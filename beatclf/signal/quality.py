@@ -20,15 +20,15 @@ _MARGIN_S = _FLAT_S + _CONTEXT_S + 0.5
 
 def dead_stretches(recording: Recording, *, span_s: float = SPAN_S) -> IntArray:
     """Return the [start, stop) samples where every lead is missing, flat or clipped, as (n, 2)."""
-    found = [np.empty((0, 2), dtype=np.int64)]
+    by_span = [np.empty((0, 2), dtype=np.int64)]
     for span in recording.spans(margin_s=_MARGIN_S, length_s=span_s):
         by_lead = []
         for lead in span.signal.T:
             by_lead.append(dead_in_lead(lead, recording.fs))
             if not len(by_lead[-1]):
                 break
-        found.append(np.clip(common(by_lead) + span.offset, span.start, span.stop))
-    stretches = np.concatenate(found)
+        by_span.append(np.clip(common(by_lead) + span.offset, span.start, span.stop))
+    stretches = np.concatenate(by_span)
     return joined(stretches[stretches[:, 1] > stretches[:, 0]])
 
 

@@ -16,6 +16,7 @@ from beatclf.training.driver import train
 # Each module has `TASK`, a subclass of `Task`, and `Settings`, whose fields are the recipe's keys.
 TASKS = {
     "beat": "beatclf.training.beat.task",
+    "rhythm": "beatclf.training.rhythm.task",
     "af": "beatclf.training.af.task",
     "vf": "beatclf.training.vf.task",
     "record": "beatclf.training.record.task",

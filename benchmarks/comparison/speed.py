@@ -31,13 +31,14 @@ def _records_per_second(path: Path) -> float:
 
     models, strips = load_models(path), []
     for recording in map(beatclf.read, records("cinc2017")[:30]):
-        found = label_beats(recording, models["beat"], models["vf"])
-        strips += filter(None, [view_strip(recording, found.beats, found.noise_probability)])
+        found = label_beats(recording, models)
+        strip = view_strip(recording, found.beats, found.noise_probability, found.rhythm)
+        strips += filter(None, [strip])
     model = models["record"]
-    model.chances(strips[0])
+    model.probabilities(strips[0])
     started = time.process_time()
     for strip in strips:
-        model.chances(strip)
+        model.probabilities(strip)
     return len(strips) / (time.process_time() - started)
 
 

@@ -32,7 +32,9 @@ def draw_beats() -> None:
     for wave, offset in (("P", -38), ("QRS", 0), ("T", 62)):
         at = peaks[1] + offset
         place = ((at - samples[0]) / 250, signal[at])
-        axes.annotate(wave, place, (5, -9) if wave == "QRS" else (-3, 6), textcoords="offset points")
+        axes.annotate(
+            wave, place, (5, -9) if wave == "QRS" else (-3, 6), textcoords="offset points"
+        )
     axes.set(xlabel="seconds", ylabel="mV", ylim=(None, 1.2 * top))
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(HERE / "beats.png", dpi=DPI)

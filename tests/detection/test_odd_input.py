@@ -14,6 +14,7 @@ from scipy.signal import resample_poly
 from beatclf import BeatclfError, BeatclfWarning, Recording, detect
 from beatclf.detection import find_peaks
 from beatclf.detection.adaptive import searchback
+from beatclf.detection.plausibility import complaint
 
 OWN = ["default", "pan-tompkins"]
 
@@ -160,3 +161,12 @@ def test_neurokit_without_its_extra_says_what_to_install(simulated, monkeypatch)
 def test_white_noise_gives_hardly_a_beat():
     noise = np.random.default_rng(0).standard_normal(600 * 250)
     assert len(find_peaks(Recording.from_array(noise, 250))) < 10
+
+
+@pytest.mark.parametrize(("gain", "offset"), [(200, 1024), (60, 512), (40, 128), (0.4, 1.65)])
+def test_an_ecg_in_raw_counts_is_no_series_of_intervals(ecg, gain, offset):
+    for seconds in (3, 10, 60):
+        counts = offset + gain * ecg.lead[: round(seconds * ecg.fs)]
+        recording = Recording.from_array(counts, ecg.fs)
+        # With no peaks at all, only the signal itself can speak for it.
+        assert "series" not in (complaint(recording, np.empty(0, int)) or "")

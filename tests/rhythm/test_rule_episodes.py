@@ -96,17 +96,9 @@ def test_a_rate_that_builds_up_is_tachycardia_and_not_svt():
     assert codes(interpreted(script)) == ["TACHY"]
 
 
-@pytest.mark.parametrize("labels", ["S" * 60, "SSSSSNNSSSNNNNSN" * 4])
-def test_a_steady_tachycardia_is_not_svt_whatever_its_beats_were_called(labels):
-    result = interpreted([(label, 0.49) for label in labels])
-    assert (codes(result), set(result.beats["label"])) == (["TACHY"], {"N"})
-
-
-def test_a_few_beats_called_normal_do_not_divide_an_svt():
-    run = [(label, 0.45) for label in "SSSSSNNSSSS"]
-    assert interpreted(SINUS + run + SINUS).episodes[["kind", "beats"]].values.tolist() == [
-        ["svt", 11]
-    ]
+def test_the_fast_part_of_a_slow_ventricular_run_is_vt():
+    episodes = interpreted(SINUS + [("V", 0.9)] * 8 + [("V", 0.4)] * 3 + SINUS).episodes
+    assert episodes[["kind", "beats"]].to_numpy().tolist() == [["ivr", 7], ["vt", 4]]
 
 
 def test_atrial_bigeminy_is_no_block_but_a_steady_rhythm_with_gaps_is():

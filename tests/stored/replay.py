@@ -52,7 +52,7 @@ class Replay:
         return VfModel.load(path).scan(self.recording, np.arange(int(self.recording.duration)))
 
     def _record(self, path: Path) -> np.ndarray:
-        return RecordModel.load(path).chances(self._strip())
+        return RecordModel.load(path).probabilities(self._strip())
 
     def _twelve_lead(self, path: Path) -> np.ndarray:
         # Its features come from the shipped wave model, so they are stored and not computed.

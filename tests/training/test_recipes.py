@@ -41,7 +41,7 @@ def run(cli, tmp_path, monkeypatch):
     def run(name, *changes, more=()):
         sets = [part for change in changes for part in ("--set", change)]
         done = cli("run", name, "-j", 1, *sets, *more)
-        done.model = tmp_path / "runs" / f"{name}.model"
+        done.model = tmp_path / "runs" / f"{name.removesuffix('.toml')}.model"
         if done.status == 0 and done.model.with_suffix(".scores.json").exists():
             done.scores = json.loads(done.model.with_suffix(".scores.json").read_text())
         return done
@@ -127,7 +127,7 @@ def test_a_twelve_lead_recipe_runs(name, run, tmp_path):
 
 
 @pytest.mark.parametrize("task", ["af", "vf"])
-def test_the_recipe_of_a_shipped_rhythm_model_runs(task, run, strips, noise, tmp_path):
+def test_a_recipe_for_af_or_vf_alone_runs(task, run, strips, noise, tmp_path):
     for seed, folder in enumerate(["long", "other"] * 3):
         script = [(40, task), (80, "sinus")]
         simulate(120, fs=200, seed=seed, rhythm=script).write(tmp_path / folder / f"r{seed}")
@@ -135,7 +135,8 @@ def test_the_recipe_of_a_shipped_rhythm_model_runs(task, run, strips, noise, tmp
         "af": ["intervals=other", "holters=long", strips[0].replace("data=", "strips=")],
         "vf": ["data=long", "strips=[]", f"noise='{noise}/noise'", "stress=[]", "stress_noise=[]"],
     }
-    done = run(f"shipped-{task}", "folds=2", *changes[task])
+    (tmp_path / "own.toml").write_text(f'task = "{task}"')
+    done = run("own.toml", "folds=2", *changes[task])
     assert done.status == 0, done.err
     assert "long/r0" in ModelFile.load(done.model, kind=task).manifest["training_records"]
 

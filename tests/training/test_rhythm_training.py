@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from beatclf.training.af import task as af
 from beatclf.training.driver import train
 from beatclf.training.recipes import load_recipe
 from beatclf.training.record import task as records
+from beatclf.training.rhythm import task as rhythm
 from beatclf.training.vf import task as vf
 
 PIPELINES = Path(__file__).parents[2] / "pipelines"
@@ -113,6 +115,26 @@ def test_a_vf_model_is_trained_scored_and_used(tmp_path):
     assert analyze(unseen, model=tmp_path / "vf.model").findings[0] == "VF"
 
 
-@pytest.mark.parametrize(("kind", "task"), [("af", af), ("vf", vf), ("record", records)])
+@pytest.mark.parametrize(("kind", "task"), [("rhythm", rhythm), ("record", records)])
 def test_the_shipped_recipes_load(kind, task):
     assert load_recipe(PIPELINES / f"shipped-{kind}.toml")[0] is task
+
+
+def test_a_rhythm_model_is_trained_scored_used_and_evaluated(tmp_path, cli, monkeypatch):
+    pytest.importorskip("torch")
+    monkeypatch.setattr(rhythm, "_EXCERPTS", 1)
+    data, marked = holters(tmp_path / "a", "af", range(4)), holters(tmp_path / "b", "af", (7, 8))
+    settings = rhythm.Settings(data=(data,), intervals=(marked,), noise=(), steps=40, folds=2)
+    model = tmp_path / "own.model"
+    assert "AF by duration" in train(rhythm.RhythmTask(settings), model)
+    unseen = holters(tmp_path / "c", "af", [99])
+    done = cli(
+        "evaluate", unseen, "--model", model, "--score", "af", "-o", tmp_path / "out", "-j", 1
+    )
+    assert (done.status, "NOT A TEST" in done.out) == (0, False)
+    scores = json.loads((tmp_path / "out" / "scores.json").read_text())
+    assert scores["models"] == {"rhythm": str(model)}
+    assert (
+        min(scores["scores"]["af"]["gross"][key] for key in ("duration_se", "duration_ppv")) > 0.8
+    )
+    assert "NOT A TEST" in cli("evaluate", data, "--model", model, "--score", "af", "-j", 1).out

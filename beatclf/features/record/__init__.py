@@ -9,6 +9,7 @@ from beatclf.features.record.assaraf import assaraf_features
 from beatclf.features.record.events import beat_features, event_features, timing_features
 from beatclf.features.record.ivora import ivora_features
 from beatclf.features.record.mykoliuk import mykoliuk_features, mykoliuk_transforms
+from beatclf.features.record.rhythm import atrial_features, rhythm_features
 from beatclf.features.record.samples import signal_features
 from beatclf.features.record.strip import Row, Strip
 from beatclf.features.record.waves import wave_features
@@ -18,6 +19,8 @@ FAMILIES: dict[str, Callable[[Strip], Row]] = {
     "timing": timing_features,
     "events": event_features,
     "waves": wave_features,
+    "rhythm": rhythm_features,
+    "atrial": atrial_features,
     "ivora": ivora_features,
     "mykoliuk": mykoliuk_features,
     "mykoliuk-transforms": mykoliuk_transforms,

@@ -25,12 +25,14 @@ def beat_features(strip: Strip) -> Row:
     row: Row = {}
     quiet = _amid_clean(strip)
     for name in "SVFQ":
-        chance = strip.column(f"p_{name}")
-        row |= {f"{name}_mean": mean(chance), f"{name}_share": mean(chance > 0.5)}
-        row |= _largest(name, chance, 3) | _largest(f"{name}_amid_clean", chance * quiet, 2)
+        probability = strip.column(f"p_{name}")
+        row |= {f"{name}_mean": mean(probability), f"{name}_share": mean(probability > 0.5)}
+        row |= _largest(name, probability, 3) | _largest(
+            f"{name}_amid_clean", probability * quiet, 2
+        )
     for name in ("similarity", "noise", "p_similarity", "p_amplitude"):
         row |= spread(name, strip.column(name))
-    return row | spread("noisiness", strip.noisiness, (0.25, 0.5, 0.75, 1))
+    return row | spread("noisiness", strip.noise_probability, (0.25, 0.5, 0.75, 1))
 
 
 def timing_features(strip: Strip) -> Row:
@@ -43,7 +45,7 @@ def timing_features(strip: Strip) -> Row:
     for name, rr in (("all", strip.rr), ("clean", sound)):
         relative, step = rr / strip.usual_rr, np.diff(rr)
         sizes = np.abs(step) / strip.usual_rr[1:]
-        found = {
+        figures = {
             **{cue: mean(column) for cue, column in zip(CUES, cues(rr).T, strict=True)},
             **spread("rr", rr, (0, 0.1, 0.25, 0.5, 0.75, 0.9, 1)),
             **spread("held_rr", window_mean(rr, 3, 3), (0, 1)),
@@ -57,7 +59,7 @@ def timing_features(strip: Strip) -> Row:
             "early_share": mean(known(relative) < 0.85),
             "late_share": mean(known(relative) > 1.3),
         }
-        row |= {f"{name}_{key}": value for key, value in found.items()}
+        row |= {f"{name}_{key}": value for key, value in figures.items()}
     return row
 
 
@@ -98,7 +100,10 @@ def event_features(strip: Strip) -> Row:
     row: Row = {}
     for name, rank in ranks.items():
         beat = np.nanargmax(rank) if np.isfinite(rank).any() else None
-        row |= {f"{name}_{key}": np.nan if beat is None else one[beat] for key, one in each.items()}
+        row |= {
+            f"{name}_{key}": np.nan if beat is None else values[beat]
+            for key, values in each.items()
+        }
     # Ectopic beats from one focus repeat each other; artefacts do not.
     odd = windows[strip.match < 0.8][:, part(-0.1, 0.3)]
     twins = correlation(odd[:, None], odd)[np.triu_indices(len(odd), 1)]

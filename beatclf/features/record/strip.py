@@ -31,14 +31,16 @@ QRS = part(-0.08, 0.08)
 class Strip:
     """`signal` is at the working rate; `windows` has a row for each row of `beats`.
 
-    `noisiness` is each second's chance of being noise.
+    `noise_probability` is each second's probability of being noise, and `rhythm` has that of each
+    of the rhythm model's classes.
     """
 
     signal: FloatArray
     positions: FloatArray
     windows: FloatArray
     beats: pd.DataFrame
-    noisiness: FloatArray
+    noise_probability: FloatArray
+    rhythm: pd.DataFrame | None = None
 
     @property
     def duration(self) -> float:
@@ -80,8 +82,13 @@ class Strip:
         return self.beats[name].to_numpy(float)
 
 
-def view_strip(recording: Recording, beats: pd.DataFrame, noisiness: FloatArray) -> Strip | None:
-    """Look at the lead whose beats repeat best, I or II if it is as good. None without beats."""
+def view_strip(
+    recording: Recording,
+    beats: pd.DataFrame,
+    noise_probability: FloatArray,
+    rhythm: pd.DataFrame | None = None,
+) -> Strip | None:
+    """Return the lead whose beats repeat best, I or II if it is as good. None without beats."""
     if len(beats) < LEAST_BEATS:
         return None
     marks = beats["sample"].to_numpy(float) * WORKING_RATE / recording.fs
@@ -98,14 +105,14 @@ def view_strip(recording: Recording, beats: pd.DataFrame, noisiness: FloatArray)
             qrs = typical[QRS] - np.median(typical)
             scale = np.float32(size if qrs.max() >= -qrs.min() else -size)
             best, best_score = (
-                Strip(lead / scale, positions, windows / scale, beats, noisiness),
+                Strip(lead / scale, positions, windows / scale, beats, noise_probability, rhythm),
                 score,
             )
     return best
 
 
 def correlation(rows: FloatArray, others: FloatArray) -> FloatArray:
-    rows, others = (one - one.mean(axis=-1, keepdims=True) for one in (rows, others))
+    rows, others = (x - x.mean(axis=-1, keepdims=True) for x in (rows, others))
     sizes = np.linalg.norm(rows, axis=-1) * np.linalg.norm(others, axis=-1)
     return np.sum(rows * others, axis=-1) / (sizes + 1e-12)
 
@@ -128,8 +135,8 @@ def quantiles(values: FloatArray, *levels: float) -> FloatArray:
 
 
 def spread(name: str, values: FloatArray, levels: tuple[float, ...] = (0.1, 0.5, 0.9)) -> Row:
-    found = quantiles(values, *levels)
-    return {f"{name}_p{100 * level:.0f}": one for level, one in zip(levels, found, strict=True)}
+    pairs = zip(levels, quantiles(values, *levels), strict=True)
+    return {f"{name}_p{100 * level:.0f}": value for level, value in pairs}
 
 
 def statistics(name: str, values: FloatArray) -> Row:
@@ -139,8 +146,8 @@ def statistics(name: str, values: FloatArray) -> Row:
     squares = off * off
     variance = np.float64(mean(squares))
     moments = (mean(squares * off) / variance**1.5, mean(squares * squares) / variance**2 - 3)
-    found = (*ranks, ranks[-1] - ranks[0], mean(values), variance**0.5, *moments)
-    return {f"{name}_{one}": value for one, value in zip(STATISTICS, found, strict=True)}
+    figures = (*ranks, ranks[-1] - ranks[0], mean(values), variance**0.5, *moments)
+    return {f"{name}_{key}": value for key, value in zip(STATISTICS, figures, strict=True)}
 
 
 def numbered(name: str, values: FloatArray) -> Row:

@@ -25,8 +25,8 @@ def wave_features(strip: Strip) -> Row:
     row = _qrs(typical) | spread("match", strip.match, (0.05, 0.25, 0.5))
     row |= spread("size", np.ptp(strip.windows[:, QRS], axis=1))
     for name, where in (("p", (-0.26, -0.07)), ("far_p", (-0.38, -0.1)), ("t", (0.1, 0.42))):
-        found = _repeating(beats, part(*where))
-        row |= {f"{name}_{key}": value for key, value in found.items()}
+        figures = _repeating(beats, part(*where))
+        row |= {f"{name}_{key}": value for key, value in figures.items()}
     return row | _residue(strip, typical)
 
 

@@ -1,4 +1,4 @@
-"""Every step that overrules the beat model or the AF model, in the order that they apply."""
+"""Every step that overrules the beat model or the rhythm model, in the order that they apply."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,7 +10,8 @@ from beatclf.rhythm.evidence import Evidence
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.revisions.record_model import apply_record_model
-from beatclf.rhythm.revisions.svt import relabel_svt_runs
+from beatclf.rhythm.revisions.rhythm_model import mask_artefacts, revise_svt, revise_vt
+from beatclf.rhythm.revisions.svt import label_abrupt_runs
 from beatclf.rhythm.revisions.twelve_lead import apply_twelve_lead_model
 from beatclf.rhythm.rules import Rules
 
@@ -24,12 +25,14 @@ def clear_s_in_af(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> 
 
 
 # The waves are measured, and the 12-lead model is asked, on the beats that these leave.
-BEFORE_MEASURING: tuple[Revision, ...] = (apply_record_model, clear_s_in_af)
+BEFORE_MEASURING: tuple[Revision, ...] = (mask_artefacts, apply_record_model, clear_s_in_af)
 REVISIONS: tuple[Revision, ...] = (
     *BEFORE_MEASURING,
     apply_twelve_lead_model,
     clear_s_in_af,
-    relabel_svt_runs,
+    revise_vt,
+    revise_svt,
+    label_abrupt_runs,
 )
 
 

@@ -14,11 +14,12 @@ from beatclf._utils.moving import window_mean
 from beatclf.features.columns import shifted
 from beatclf.models.record import LABELS
 from beatclf.rhythm.evidence import Evidence
+from beatclf.rhythm.examination import is_paced
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.quality import clear_stretches
 from beatclf.rhythm.rate import labels_of
+from beatclf.rhythm.revisions.rhythm_model import sure_flutter
 from beatclf.rhythm.rules import Rules
-from beatclf.rhythm.runs import beat_runs
 
 # The record model must be this sure to call a strip other when no finding says why.
 MIN_ATYPICAL_PROBABILITY = 0.7
@@ -59,20 +60,17 @@ def apply_record_model(labelled: LabelledBeats, evidence: Evidence, rules: Rules
         rest = subtract(labelled.whole, union(labelled.af, labelled.unreadable))
         if len(labelled.af) and lengths(rest).max(initial=0) > MIN_OTHER_RHYTHM_S:
             return labelled
-        return replace(labelled, af=subtract(labelled.whole, labelled.unreadable))
-    labelled = replace(labelled, af=NONE)
+        assert evidence.record_probabilities is not None
+        confidence = {"af": float(evidence.record_probabilities[LABELS.index("af")])}
+        af = subtract(labelled.whole, labelled.unreadable)
+        return replace(labelled, af=af, strip_confidence=confidence)
+    labelled = replace(labelled, af=sure_flutter(labelled) if label == "other" else NONE)
     if label == "noisy":
         return labelled.with_noise(subtract(labelled.whole, clear_stretches(labelled.beats)))
-    if label == "normal" and not _has_paced_run(labelled, rules):
+    # The record model was taught no pacing, and takes its steady rhythm for a normal one.
+    if label == "normal" and not is_paced(labelled.beats):
         return _without_artefacts(labelled)
     return labelled
-
-
-def _has_paced_run(labelled: LabelledBeats, rules: Rules) -> bool:
-    """The record model was taught no pacing, and takes its steady rhythm for a normal one."""
-    beats = labelled.beats
-    paced = (labels_of(beats) == "Q") & (beats["confidence"].to_numpy(float) >= MIN_RUN_CONFIDENCE)
-    return bool(len(beat_runs(paced, np.isfinite(beats["rr_s"].to_numpy(float)), rules.run_beats)))
 
 
 def _without_artefacts(labelled: LabelledBeats) -> LabelledBeats:

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from beatclf._utils.intervals import NONE
 from beatclf.models.twelve_lead.criteria import PRESENT
 from beatclf.rhythm.evidence import Evidence
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.rate import labels_of
+from beatclf.rhythm.revisions.rhythm_model import sure_flutter
 from beatclf.rhythm.rules import Rules
 
 
@@ -32,4 +32,6 @@ def apply_twelve_lead_model(
     )
     if "AF" not in scores:
         return labelled
-    return replace(labelled, af=labelled.whole if scores["AF"] >= PRESENT else NONE)
+    if scores["AF"] >= PRESENT:
+        return replace(labelled, af=labelled.whole, strip_confidence={"af": scores["AF"]})
+    return replace(labelled, af=sure_flutter(labelled))

@@ -66,8 +66,10 @@ def read_intervals(record: Path) -> Intervals:
 def read_holter(record: Path) -> Holter:
     """Label a record as it is, and in its first lead alone, which shows P waves less well."""
     recording, marks = read(record), read_annotations(record)
-    labelled = [_label(one) for one in (recording, recording.select([0]))]
-    examples = [(one.beats, _rhythm(one.beats["time_s"].to_numpy(), marks)) for one in labelled]
+    labelled = [_label(version) for version in (recording, recording.select([0]))]
+    examples = [
+        (version.beats, _rhythm(version.beats["time_s"].to_numpy(), marks)) for version in labelled
+    ]
     af, flutter = (
         episodes.rhythm_spans(marks, names, recording.n_samples) / recording.fs
         for names in (_AF, episodes.FLUTTER)
@@ -98,7 +100,7 @@ def read_strip(file: Path, rhythm: int) -> Strip:
 
 def _label(recording: Recording) -> LabelledBeats:
     models = load_models(None)
-    return label_beats(recording, models["beat"], models["vf"])
+    return label_beats(recording, models)
 
 
 def _rhythm(time: FloatArray, marks: Annotations) -> IntArray:

@@ -77,7 +77,7 @@ class AfTask(Task[Settings, Example, af.AfModel, Mapping[str, float]]):
 
     def fit(self, examples: Mapping[Path, Example], patients: Patients) -> af.AfModel:
         series = [each for each in examples.values() if isinstance(each, Intervals)]
-        timing = _fit_stage(map(_timing_rows, series), _TIMING_PENALTY)
+        timing = fit_timing(series)
         rows = [
             (af.evidence(timing, beats)[::stride], rhythm[:: af.STEP * stride])
             for kind, stride in ((Strip, 1), (Holter, _HOLTER_STRIDE))
@@ -119,6 +119,11 @@ class AfTask(Task[Settings, Example, af.AfModel, Mapping[str, float]]):
 
     def save(self, model: af.AfModel, path: Path, manifest: dict[str, Any]) -> None:
         model.save(path, manifest)
+
+
+def fit_timing(series: Iterable[Intervals]) -> af.Logistic:
+    """Fit the odds of AF to intervals alone."""
+    return _fit_stage(map(_timing_rows, series), _TIMING_PENALTY)
 
 
 def _timing_rows(series: Intervals) -> Rows:

@@ -78,8 +78,8 @@ def _read(file: Path, label: str, families: Sequence[str], fs: float | None) -> 
             raise BeatclfError(
                 f"{file}: lasts {recording.duration:.0f} s; the limit is {LONGEST_S:.0f} s."
             )
-        labelled = label_beats(recording, models["beat"], models["vf"])
-    strip = view_strip(recording, labelled.beats, labelled.noise_probability)
+        labelled = label_beats(recording, models)
+    strip = view_strip(recording, labelled.beats, labelled.noise_probability, labelled.rhythm)
     features = describe_strip(strip, families) if strip else {}
     row = np.array(list(features.values()), np.float32) if features else None
     return Example(label, labelled.duration, labelled, tuple(map(sys.intern, features)), row)

@@ -146,7 +146,7 @@ def _measure_record(
 
 def _measure(recording: Recording, settings: Settings) -> Observations | None:
     models = load_models(None)
-    beats = label_beats(recording, models["beat"], models["vf"]).beats
+    beats = label_beats(recording, models).beats
     recording = denoised(recording, settings.denoise)
     stack = stack_record(recording, beats, np.empty((0, 2)))
     measured = stack and measure(recording, stack)

@@ -32,30 +32,30 @@ def annotated_examples(record: Path, noise: FloatArray, seed: int) -> Examples:
     vt, unclear = (
         rhythm_spans(marks, names, end) / recording.fs for names in (["(VT"], ["(NOISE", "(ASYS"])
     )
-    found = []
+    examples = []
     for speed in _VF_SPEEDS if len(vf) else ():
         for lead in condition(recording.signal, recording.fs * speed):
             starts = np.arange(0, len(lead) - LENGTH, LENGTH // 3)
-            starts = starts[_share(starts, vf / speed) > 0.8]
+            starts = starts[_overlap(starts, vf / speed) > 0.8]
             starts = rng.permutation(starts)[:400]
             if len(starts):
-                found.append(_examples(window_features(lead, starts), VF))
-                found.append(_examples(_mixed(lead, starts[::3], noise, (6, 18), rng), VF))
+                examples.append(_examples(window_features(lead, starts), VF))
+                examples.append(_examples(_mixed(lead, starts[::3], noise, (6, 18), rng), VF))
     for speed in (1.0, rng.uniform(1.15, 1.5)):
         for lead in condition(recording.signal, recording.fs * speed):
             starts = np.arange(0, len(lead) - LENGTH, LENGTH // 2)
-            starts = starts[_share(starts, vf / speed) + _share(starts, unclear / speed) == 0]
+            starts = starts[_overlap(starts, vf / speed) + _overlap(starts, unclear / speed) == 0]
             if not len(starts):
                 continue
             features = window_features(lead, starts)
             fast = features[:, FEATURES.index("peak_hz")] > _CLEAR_VT_HZ
-            kept = ~(fast & (_share(starts, vt / speed) > 0.5) & _sinusoidal(features))
+            kept = ~(fast & (_overlap(starts, vt / speed) > 0.5) & _sinusoidal(features))
             starts, features = starts[kept], features[kept]
-            found.append(_examples(features[_telling(features, rng)], BEATS))
+            examples.append(_examples(features[_hard_and_random(features, rng)], BEATS))
             for snr_db, label in (((0, 12), BEATS), ((-18, -9), NOISE)):
                 some = rng.permutation(starts)[: _WINDOWS_PER_LEAD // 4]
-                found.append(_examples(_mixed(lead, some, noise, snr_db, rng), label))
-    return join(found)
+                examples.append(_examples(_mixed(lead, some, noise, snr_db, rng), label))
+    return join(examples)
 
 
 def strip_examples(record: Path) -> Examples:
@@ -119,14 +119,14 @@ def _sinusoidal(features: FloatArray) -> BoolArray:
     return features[:, FEATURES.index("slope_kurtosis")] < 4
 
 
-def _telling(features: FloatArray, rng: np.random.Generator) -> IntArray:
+def _hard_and_random(features: FloatArray, rng: np.random.Generator) -> IntArray:
     """Choose the windows that look least like plain beats, and as many others at random."""
     order = np.argsort(features[:, FEATURES.index("slope_kurtosis")])
     half = _WINDOWS_PER_LEAD // 2
     return np.r_[order[:half], rng.permutation(order[half:])[:half]]
 
 
-def _share(starts: IntArray, spans: FloatArray) -> FloatArray:
+def _overlap(starts: IntArray, spans: FloatArray) -> FloatArray:
     windows = (starts[:, None] + [0, LENGTH]) / WORKING_RATE
     return overlaps(windows, spans) * WORKING_RATE / LENGTH
 

@@ -12,11 +12,10 @@ from beatclf import estimators
 from beatclf.datasets.databases import locate, record_id
 from beatclf.errors import UsageError
 from beatclf.evaluation.episodes import EpisodeScores, compare_episodes, rhythm_spans, vf_spans
-from beatclf.evidence import label_beats
+from beatclf.evidence import label_beats, load_models
 from beatclf.features.vf import FEATURES
 from beatclf.io import read
 from beatclf.io.annotations import read_annotations
-from beatclf.models.beat import BeatModel
 from beatclf.models.stored import save_predictors
 from beatclf.models.vf import CLASSES, KIND, VF, VfModel
 from beatclf.training.driver import fit_and_score
@@ -119,7 +118,7 @@ class VfTask(Task[Settings, Examples, estimators.Fitted, Counts]):
 
 def _count(record: Path, model: VfModel) -> Counts:
     recording, marks = read(record), read_annotations(record)
-    labelled = label_beats(recording, BeatModel.load(), model)
+    labelled = label_beats(recording, load_models(None), vf_model=model)
     reference = vf_spans(marks, recording.n_samples) / recording.fs
     vt = rhythm_spans(marks, ["(VT"], recording.n_samples) / recording.fs
     return compare_episodes(reference, labelled.vf) | {

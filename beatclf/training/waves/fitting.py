@@ -46,7 +46,7 @@ def fit(beats: Sequence[MarkedBeat], *, steps: int, seed: int) -> dict[str, Floa
         adam.zero_grad()
         with torch.no_grad():
             for weight, momentum in hidden:
-                _muon_step(weight, momentum, 0.015 * pace)
+                muon_step(weight, momentum, 0.015 * pace)
     return {
         name: torch.vstack([weights[name], biases[name]]).detach().half().float().numpy()
         for name in LAYERS
@@ -86,7 +86,7 @@ def _loss(places: Any, presence: Any, marks: Any, examined: Any) -> Any:
     return ((surprise + 0.3 * error) * inside).mean() + 1.5 * absence
 
 
-def _muon_step(weight: Any, momentum: Any, rate: float) -> None:
+def muon_step(weight: Any, momentum: Any, rate: float) -> None:
     """Step along the momentum with its singular values made about equal (Muon).
 
     It needs far fewer steps than Adam. PyTorch's own works in bfloat16, which most CPUs lack.

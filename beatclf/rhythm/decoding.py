@@ -1,0 +1,174 @@
+"""From each second's probabilities to stretches of VF, noise, standstill, AF and AV block."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from beatclf._utils.arrays import FloatArray, IntArray, runs, within
+from beatclf._utils.intervals import NONE, at_least, covered, lengths, subtract, union
+from beatclf.models.af import likeliest_path
+from beatclf.models.rhythm import AV_BLOCKS, BEATING, NOT_ECG
+from beatclf.rhythm.labelled import LabelledBeats
+from beatclf.rhythm.onset import builds_up
+from beatclf.rhythm.patterns import SUSTAINED_SHARE
+from beatclf.rhythm.rules import Rules
+from beatclf.rhythm.runs import gaps_between
+
+# For each kind of stretch: the probability above which a second speaks for it, and the cost, in
+# log-odds, of starting or ending one.
+VF, NOISE, AF, AV_BLOCK = (0.5, 3.0), (0.6, 0.8), (0.5, 6.0), (0.7, 1.5)
+POSSIBLE_VF = (0.15, 1.5)
+# No single second says more than this, in log-odds.
+MAX_ODDS = 4.0
+
+# Large VF overloads an amplifier. A dead stretch up to this long does not divide it.
+MAX_OVERLOAD_S = 6.0
+# The model knows no shorter gap as standstill.
+MIN_STANDSTILL_S = 2.0
+# A gap with a beat at only one end is judged from this length on.
+MIN_OPEN_GAP_S = 3.0
+MIN_STANDSTILL_PROBABILITY, MIN_FALSE_BEAT_PROBABILITY = 0.5, 0.7
+MIN_SUSPECT_S = 4.0
+MAX_SINUS_TACHYCARDIA_RR_S = 0.6
+# Fewer beats cannot show that a rhythm has no pattern.
+MIN_AF_BEATS = 6
+# Blocked P waves this near to one another are one episode.
+MAX_BLOCK_GAP_S = 10.0
+# Unreadable time between two beats spares the T wave of the first and the P wave of the second.
+SPARED_S = (0.25, -0.15)
+
+
+def decode(
+    duration: float, beats: pd.DataFrame, dead: FloatArray, rhythm: pd.DataFrame, rules: Rules
+) -> LabelledBeats:
+    """Find the stretches in `rhythm`, and mask the detections that are no beats."""
+    rhythm = _with_sinus_tachycardia(rhythm, beats)
+    labelled = LabelledBeats(
+        duration, beats.assign(revised_by=""), dead, NONE, NONE, np.empty(0), rhythm=rhythm
+    )
+    labelled = replace(labelled, noise_probability=labelled.probability("noise", *NOT_ECG))
+    labelled = _with_vf(labelled, rules)
+    labelled = labelled.with_noise(likely(labelled, labelled.noise_probability, *NOISE))
+    labelled = _with_standstill(_without_false_beats(labelled))
+    possible_vf = likely(labelled, labelled.probability("vf"), *POSSIBLE_VF)
+    possible_vf = subtract(possible_vf, subtract(labelled.whole, labelled.noise))
+    suspects = {"vf": at_least(possible_vf, MIN_SUSPECT_S), **labelled.suspects}
+    return replace(
+        labelled, af=_af(labelled, rules), av_block=_av_block(labelled), suspects=suspects
+    )
+
+
+def likely(
+    labelled: LabelledBeats,
+    probability: FloatArray,
+    threshold: float,
+    change: float,
+    weight: FloatArray | float = 1.0,
+) -> FloatArray:
+    """Return the stretches on the likeliest path. A second of no `weight` says nothing."""
+    odds = np.clip(_logit(probability) - _logit(np.array(threshold)), -MAX_ODDS, MAX_ODDS)
+    return np.minimum(runs(likeliest_path(odds * weight, change)), float(labelled.duration))
+
+
+def _with_sinus_tachycardia(rhythm: pd.DataFrame, beats: pd.DataFrame) -> pd.DataFrame:
+    """Give to sinus rhythm the seconds of a fast rate that has built up gradually."""
+    time, rr = (beats[name].to_numpy(float) for name in ("time_s", "rr_s"))
+    is_fast = rr < MAX_SINUS_TACHYCARDIA_RR_S
+    if not is_fast.any():
+        return rhythm
+    share = np.interp(np.arange(len(rhythm)) + 0.5, time, is_fast & builds_up(rr)).astype(
+        np.float32
+    )
+    moved = {name: share * rhythm[name].to_numpy() for name in ("af", "flutter", "svt")}
+    left = {name: rhythm[name] - probability for name, probability in moved.items()}
+    return rhythm.assign(sinus=rhythm["sinus"] + sum(moved.values()), **left)
+
+
+def _logit(probability: FloatArray) -> FloatArray:
+    probability = np.clip(probability, 1e-6, 1 - 1e-6)
+    return np.log(probability / (1 - probability))
+
+
+def _share_outside(labelled: LabelledBeats, stretches: FloatArray) -> FloatArray:
+    seconds = np.arange(np.ceil(labelled.duration))
+    return 1 - covered(stretches, seconds, seconds + 1)
+
+
+def _with_vf(labelled: LabelledBeats, rules: Rules) -> LabelledBeats:
+    # VT in which no beats can be told apart is ventricular flutter.
+    gaps = gaps_between(labelled.beats["time_s"].to_numpy(float), labelled.beatless)
+    has_no_beats = 1 - _share_outside(labelled, at_least(gaps, MIN_STANDSTILL_S))
+    probability = labelled.probability("vf") + has_no_beats * labelled.probability("vt")
+    vf = likely(labelled, probability, *VF, _share_outside(labelled, labelled.dead))
+    vf = subtract(vf, at_least(labelled.dead, MAX_OVERLOAD_S))
+    alive_s = lengths(vf) - covered(labelled.dead, *vf.T)
+    vf = vf[alive_s >= max(min(rules.vf_min_s, 0.9 * labelled.duration), 1.0)]
+    return replace(labelled, vf=vf, dead=subtract(labelled.dead, vf)).without_beats_in(vf)
+
+
+def _without_false_beats(labelled: LabelledBeats) -> LabelledBeats:
+    """Drop what a detector marks during standstill, such as P waves, and join the intervals."""
+    beats, still = labelled.beats, labelled.probability("standstill") > MIN_FALSE_BEAT_PROBABILITY
+    time = beats["time_s"].to_numpy(float)
+    false = within(time, runs(still) + np.array([0.1, -0.1]))
+    if not false.any():
+        return labelled
+    breaks = np.cumsum(beats["rr_s"].isna().to_numpy())[~false]
+    rr = np.where(np.diff(breaks, prepend=-1) == 0, np.diff(time[~false], prepend=np.nan), np.nan)
+    return replace(labelled, beats=beats[~false].reset_index(drop=True).assign(rr_s=rr))
+
+
+def _with_standstill(labelled: LabelledBeats) -> LabelledBeats:
+    """Make each long gap a standstill, or else unreadable, since a beat may be hiding in it.
+
+    A standstill starts or ends at a beat or at VF. Quiet between two faults may be a third.
+    """
+    time = labelled.beats["time_s"].to_numpy(float)
+    gaps = at_least(gaps_between(time, labelled.beatless), MIN_STANDSTILL_S)
+    at_beat = np.isin(gaps, time)
+    is_judged = at_beat.all(axis=1) | ~at_beat.any(axis=1) | (lengths(gaps) >= MIN_OPEN_GAP_S)
+    gaps, at_beat = gaps[is_judged], at_beat[is_judged]
+    whole_seconds = np.column_stack([np.ceil(gaps[:, 0]), np.floor(gaps[:, 1])])
+    quiet = labelled.mean(whole_seconds, "standstill", *AV_BLOCKS)
+    is_quiet = quiet > MIN_STANDSTILL_PROBABILITY
+    is_still = is_quiet & (at_beat | np.isin(gaps, labelled.vf)).any(axis=1)
+    suspects = {"asystole": at_least(gaps[is_quiet & ~is_still], MIN_SUSPECT_S)}
+    hidden = (gaps + at_beat * np.array(SPARED_S))[~is_still]
+    if not len(time):
+        hidden = subtract(labelled.whole, union(gaps[is_still]))
+    return replace(labelled, standstill=gaps[is_still], suspects=suspects).with_noise(hidden)
+
+
+def _among_beats(
+    labelled: LabelledBeats, classes: tuple[str, ...], limits: tuple[float, float]
+) -> FloatArray:
+    """Return the stretches of these classes. Where there are no beats, nothing speaks against."""
+    beating = labelled.probability(*BEATING)
+    weight = beating * _share_outside(labelled, labelled.beatless)
+    return likely(labelled, labelled.probability(*classes) / (beating + 1e-9), *limits, weight)
+
+
+def _af(labelled: LabelledBeats, rules: Rules) -> FloatArray:
+    stretches = _among_beats(labelled, ("af", "flutter"), AF)
+    return lasting_af(labelled, np.searchsorted(labelled.beats["time_s"], stretches), rules)
+
+
+def lasting_af(labelled: LabelledBeats, spans: IntArray, rules: Rules) -> FloatArray:
+    """Return the time of those `spans` of beats that last. Unreadable time does not end one."""
+    time = labelled.beats["time_s"].to_numpy(float)
+    edges = np.r_[0, (time[1:] + time[:-1]) / 2, labelled.duration]
+    stretches = union(edges[spans[lengths(spans) >= MIN_AF_BEATS]])
+    readable_s = lengths(stretches) - covered(labelled.beatless, *stretches.T)
+    least_s = min(rules.af_min_s, SUSTAINED_SHARE * labelled.duration)
+    return subtract(stretches[readable_s >= least_s], labelled.beatless)
+
+
+def _av_block(labelled: LabelledBeats) -> FloatArray:
+    """Return the stretches of block, each from a beat to a beat."""
+    time = labelled.beats["time_s"].to_numpy(float)
+    if len(time) < 2:
+        return NONE
+    inner = _among_beats(labelled, AV_BLOCKS, AV_BLOCK) + np.array([0.5, -0.5])
+    spans = np.clip(np.searchsorted(time, inner) - [1, 0], 0, len(time) - 1)
+    return union(time[spans[lengths(spans) > 0]], bridge=MAX_BLOCK_GAP_S)

@@ -1,0 +1,99 @@
+"""Bringing runs of beats into line with the rhythm model, which sees them in their context."""
+
+import numpy as np
+
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, within
+from beatclf._utils.intervals import union
+from beatclf.features.columns import shifted
+from beatclf.rhythm.decoding import likely
+from beatclf.rhythm.evidence import Evidence
+from beatclf.rhythm.labelled import LabelledBeats
+from beatclf.rhythm.onset import is_abrupt
+from beatclf.rhythm.patterns import BeatSeries
+from beatclf.rhythm.rate import labels_of
+from beatclf.rhythm.rules import Rules
+
+REVISER = "rhythm-model"
+# The model knows the default definitions, so it has no word on a run that only others make one.
+_TAUGHT = Rules()
+
+# A run stands if its likeliest second has this probability of being such a tachycardia.
+MIN_VT_PROBABILITY, MIN_SVT_PROBABILITY = 0.4, 0.4
+# The fast beats of a stretch join a run at this probability, and this cost of a change.
+SURE_VT, SURE_SVT = (0.7, 1.0), (0.7, 2.0)
+MIN_FLUTTER_PROBABILITY = 0.4
+# An ectopic beat is taken for an artefact at this probability of noise.
+MIN_ARTEFACT_PROBABILITY, MIN_NOISY_RUN_PROBABILITY = 0.3, 0.15
+ARTEFACT_S = (-0.15, 0.15)
+# A beat keeps the pace of a run if its interval is no longer than this many of the next one.
+MAX_PACE_RATIO = 1.25
+
+
+def mask_artefacts(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> LabelledBeats:
+    """Make a moment unreadable where a beat that is not normal lies in what may be noise."""
+    series = BeatSeries(labelled, rules)
+    doubtful = _at(labelled.noise_probability, series.time) > MIN_ARTEFACT_PROBABILITY
+    return _as_noise(labelled, series.time[doubtful & np.isin(series.label, ("V", "F")), None])
+
+
+def revise_vt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> LabelledBeats:
+    """Label the beats of a sure VT as V. A run of V that is no VT is noise, or conducted beats."""
+    if labelled.rhythm is None:
+        return labelled
+    probability = labelled.probability("vt", "vf")
+    joining = _fast_within(labelled, likely(labelled, probability, *SURE_VT))
+    labelled = labelled.relabel(joining & (labels_of(labelled.beats) != "F"), "V", by=REVISER)
+    series = BeatSeries(labelled, _TAUGHT)
+    pairs = series.vt_runs[_highest(probability, series.time, series.vt_runs) < MIN_VT_PROBABILITY]
+    is_noise = _highest(labelled.noise_probability, series.time, pairs) > MIN_NOISY_RUN_PROBABILITY
+    labelled = labelled.relabel(series.members(pairs[~is_noise]), "N", by=REVISER)
+    return _as_noise(labelled, series.time[pairs[is_noise]])
+
+
+def revise_svt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> LabelledBeats:
+    """Label the beats of a sure SVT as S, and those of a fast run that is no SVT as N."""
+    if labelled.rhythm is None:
+        return labelled
+    probability, series = labelled.probability("svt"), BeatSeries(labelled, _TAUGHT)
+    joining = _fast_within(labelled, likely(labelled, probability, *SURE_SVT))
+    joining &= (series.label == "N") & ~within(series.time, labelled.af)
+    labelled = labelled.relabel(joining, "S", by=REVISER)
+    series = BeatSeries(labelled, _TAUGHT)
+    pairs = series.svt_runs
+    if not len(pairs):
+        return labelled
+    # A resting ECG may show neither end of an SVT. Elsewhere, such a rate may be exercise.
+    is_at_rest = evidence.examination.beat_scores is not None
+    is_svt = _highest(probability, series.time, pairs) >= MIN_SVT_PROBABILITY
+    is_svt &= is_at_rest | is_abrupt(series.rr, pairs)
+    return labelled.relabel(series.members(pairs[~is_svt]), "N", by=REVISER)
+
+
+def sure_flutter(labelled: LabelledBeats) -> FloatArray:
+    """Return the AF that is flutter. The models of whole strips were not taught to know it."""
+    return labelled.af[labelled.mean(labelled.af, "flutter") > MIN_FLUTTER_PROBABILITY]
+
+
+def _at(values: FloatArray, time: FloatArray) -> FloatArray:
+    return values[np.minimum(time.astype(int), len(values) - 1)]
+
+
+def _highest(values: FloatArray, time: FloatArray, pairs: IntArray) -> FloatArray:
+    """Return the highest of each second's `values` at the beats of each run."""
+    of_beats = np.r_[_at(values, time), 0]
+    return np.maximum.reduceat(of_beats, (pairs + np.array([0, 1])).ravel())[::2]
+
+
+def _fast_within(labelled: LabelledBeats, stretches: FloatArray) -> BoolArray:
+    """Return the beats that keep a fast pace. At an edge, only those that come early do."""
+    time, rr = (labelled.beats[name].to_numpy(float) for name in ("time_s", "rr_s"))
+    inner = within(time, stretches + np.array([0.45, -0.45]))
+    pace = np.fmin(shifted(rr, 1), shifted(rr, -1))
+    return (inner & ~(rr > 60 / _TAUGHT.vt_bpm)) | (
+        within(time, stretches) & (rr < 60 / _TAUGHT.vt_bpm) & (rr < MAX_PACE_RATIO * pace)
+    )
+
+
+def _as_noise(labelled: LabelledBeats, times: FloatArray) -> LabelledBeats:
+    stretches = union(times + np.array(ARTEFACT_S))
+    return labelled.with_noise(np.clip(stretches, 0, labelled.duration))
