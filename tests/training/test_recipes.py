@@ -41,7 +41,7 @@ def run(cli, tmp_path, monkeypatch):
     def run(name, *changes, more=()):
         sets = [part for change in changes for part in ("--set", change)]
         done = cli("run", name, "-j", 1, *sets, *more)
-        done.model = tmp_path / "runs" / f"{name.removesuffix('.toml')}.model"
+        done.model = tmp_path / "runs" / f"{name}.model"
         if done.status == 0 and done.model.with_suffix(".scores.json").exists():
             done.scores = json.loads(done.model.with_suffix(".scores.json").read_text())
         return done
@@ -135,8 +135,7 @@ def test_a_recipe_for_af_or_vf_alone_runs(task, run, strips, noise, tmp_path):
         "af": ["intervals=other", "holters=long", strips[0].replace("data=", "strips=")],
         "vf": ["data=long", "strips=[]", f"noise='{noise}/noise'", "stress=[]", "stress_noise=[]"],
     }
-    (tmp_path / "own.toml").write_text(f'task = "{task}"')
-    done = run("own.toml", "folds=2", *changes[task])
+    done = run(f"shipped-{task}", "folds=2", *changes[task])
     assert done.status == 0, done.err
     assert "long/r0" in ModelFile.load(done.model, kind=task).manifest["training_records"]
 
