@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from beatclf.features.columns import Columns
 from beatclf.features.gmm import gmm_features
 from beatclf.features.hos import hos_features
 from beatclf.features.pacing import spike_features
-from beatclf.features.published import hrv_features, relative_rr_features, two_rr_features
+from beatclf.features.published import by_wave, hrv_features, relative_rr_features, two_rr_features
 from beatclf.features.rr import rr_features
 from beatclf.features.run import run_features
 from beatclf.features.shape import family_features, shape_features
@@ -27,6 +28,8 @@ FAMILIES: dict[str, Callable[[LeadView], Columns]] = {
     "rr": rr_features,
     "hos": hos_features,
     "gmm": gmm_features,
+    "hos-by-wave": partial(by_wave, hos_features),
+    "gmm-by-wave": partial(by_wave, gmm_features),
     "shape": shape_features,
     "family": family_features,
     "p-wave": atrial_features,

@@ -15,9 +15,9 @@ N_STEPS = 15
 VARIANCE_FLOOR = 1e-4
 
 
-def gmm_features(view: LeadView) -> Columns:
+def gmm_features(view: LeadView, window: slice = BEAT) -> Columns:
     """Return the weight, mean and log standard deviation of both components."""
-    weights, centres, variances = fit_mixtures(view.windows[:, BEAT].astype(np.float64))
+    weights, centres, variances = fit_mixtures(view.windows[:, window].astype(np.float64))
     spreads = np.log(variances) / 2
     return {
         "gmm_baseline_weight": weights[:, 0],

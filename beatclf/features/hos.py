@@ -9,9 +9,9 @@ from beatclf.features.columns import Columns, dot
 BEAT = part(-0.24, 0.40)
 
 
-def hos_features(view: LeadView) -> Columns:
+def hos_features(view: LeadView, window: slice = BEAT) -> Columns:
     """Return the skewness, excess kurtosis and fifth standardised moment of each beat."""
-    centred = view.windows[:, BEAT] - view.windows[:, BEAT].mean(axis=1, keepdims=True)
+    centred = view.windows[:, window] - view.windows[:, window].mean(axis=1, keepdims=True)
     z = centred / rms(centred)[:, None]
     square, n = z * z, np.float32(z.shape[1])
     return {

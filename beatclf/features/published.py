@@ -1,14 +1,26 @@
-"""The few timing features of the published beat classifiers."""
+"""The few timing features of the published beat classifiers, and their features wave by wave."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from beatclf.beats.views import LeadView
+from beatclf.beats.views import LeadView, part
 from beatclf.features.columns import Columns
 from beatclf.features.window import WINDOW
 from beatclf.signal.filters import moving_mean, moving_quantile
 
 # The report does not say over how many beats its statistics run.
 _HALF = 10
+_WAVES = {"p": part(-0.24, -0.08), "qrs": part(-0.08, 0.08), "t": part(0.08, 0.40)}
+
+
+def by_wave(features: Callable[[LeadView, slice], Columns], view: LeadView) -> Columns:
+    """Return `features` of the usual places of the P wave, the QRS complex and the T wave."""
+    return {
+        f"{name}_{wave}": column
+        for wave, window in _WAVES.items()
+        for name, column in features(view, window).items()
+    }
 
 
 def two_rr_features(view: LeadView) -> Columns:
