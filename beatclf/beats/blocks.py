@@ -1,16 +1,19 @@
 """Blocks: the stretches of a recording within which beats are compared with one another."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from beatclf._utils.arrays import FloatArray, IntArray
+from beatclf._utils.threads import ordered_map
 from beatclf.beats.views import LeadView, view_lead
 from beatclf.beats.windows import intervals
 from beatclf.recording import Recording
 from beatclf.signal.leads import standard_name
+
+R = TypeVar("R")
 
 BLOCK_S = 1800.0
 MARGIN_S = 90.0
@@ -35,20 +38,36 @@ def blocks(
     recording: Recording, peaks: IntArray, unreadable: IntArray, *, max_leads: int = MAX_LEADS
 ) -> Iterator[Block]:
     """Divide a recording evenly into blocks of about half an hour, and measure their beats."""
+    return map_blocks(lambda block: block, recording, peaks, unreadable, max_leads=max_leads)
+
+
+def map_blocks(
+    work: Callable[[Block], R],
+    recording: Recording,
+    peaks: IntArray,
+    unreadable: IntArray,
+    *,
+    max_leads: int = MAX_LEADS,
+) -> Iterator[R]:
+    """Yield `work` of each of the `blocks`, in order. Several may be under way at once."""
     rr = intervals(peaks, recording.fs, unreadable).astype(np.float32)
     n_blocks = max(round(recording.duration / BLOCK_S), 1)
     edges = np.linspace(0, recording.n_samples, n_blocks + 1)
     edges[[0, -1]] = -np.inf, np.inf
     margin = MARGIN_S * recording.fs
-    for start, stop in pairwise(edges):
-        first, low, high, last = np.searchsorted(
-            peaks, [start - margin, start, stop, stop + margin]
-        )
-        if high > low:
-            samples, block_rr = peaks[first:last], rr[first:last].copy()
-            block_rr[0] = np.nan
-            views = _views(recording, samples, block_rr, max_leads)
-            yield Block(samples, block_rr, views, slice(low - first, high - first))
+    starts, stops = edges[:-1], edges[1:]
+    bounds = np.searchsorted(
+        peaks, np.column_stack([starts - margin, starts, stops, stops + margin])
+    )
+
+    def measure(bound: IntArray) -> R:
+        first, low, high, last = bound
+        samples, block_rr = peaks[first:last], rr[first:last].copy()
+        block_rr[0] = np.nan
+        views = _views(recording, samples, block_rr, max_leads)
+        return work(Block(samples, block_rr, views, slice(low - first, high - first)))
+
+    return ordered_map(measure, bounds[bounds[:, 2] > bounds[:, 1]])
 
 
 def _views(

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from beatclf._utils.arrays import FloatArray, IntArray, joined, kernel
-from beatclf.recording import SPAN_S, Recording
+from beatclf._utils.threads import ordered_map
+from beatclf.recording import SPAN_S, Recording, Span
 
 # No unit makes a sample this large: it is a file's stand-in for a missing one.
 LARGEST = 1e14
@@ -20,16 +21,19 @@ _MARGIN_S = _FLAT_S + _CONTEXT_S + 0.5
 
 def dead_stretches(recording: Recording, *, span_s: float = SPAN_S) -> IntArray:
     """Return the [start, stop) samples where every lead is missing, flat or clipped, as (n, 2)."""
-    by_span = [np.empty((0, 2), dtype=np.int64)]
-    for span in recording.spans(margin_s=_MARGIN_S, length_s=span_s):
-        by_lead = []
-        for lead in span.signal.T:
-            by_lead.append(dead_in_lead(lead, recording.fs))
-            if not len(by_lead[-1]):
-                break
-        by_span.append(np.clip(common(by_lead) + span.offset, span.start, span.stop))
-    stretches = np.concatenate(by_span)
+    spans = recording.spans(margin_s=_MARGIN_S, length_s=span_s)
+    by_span = ordered_map(lambda span: _dead_in_span(span, recording.fs), spans)
+    stretches = np.concatenate([np.empty((0, 2), dtype=np.int64), *by_span])
     return joined(stretches[stretches[:, 1] > stretches[:, 0]])
+
+
+def _dead_in_span(span: Span, fs: float) -> IntArray:
+    by_lead = []
+    for lead in span.signal.T:
+        by_lead.append(dead_in_lead(lead, fs))
+        if not len(by_lead[-1]):
+            break
+    return np.clip(common(by_lead) + span.offset, span.start, span.stop)
 
 
 def dead_in_lead(lead: FloatArray, fs: float) -> IntArray:

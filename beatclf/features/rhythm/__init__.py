@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from beatclf._utils.arrays import BoolArray, FloatArray, IntArray
 from beatclf._utils.intervals import covered
 from beatclf._utils.moving import window_mean
+from beatclf._utils.threads import ordered_map
 from beatclf.features import af
 from beatclf.features.columns import Columns
 from beatclf.features.rhythm import atrial, beats, lead
@@ -51,17 +53,21 @@ def rhythm_inputs(
     recording: Recording, table: pd.DataFrame, timing: Timing, *, max_leads: int = MAX_LEADS
 ) -> Iterator[Inputs]:
     """Describe the recording a span at a time. `table` has every beat that was detected."""
-    n_seconds, columns = int(np.ceil(recording.duration)), beats.beat_columns(table)
-    sizes: dict[int, float] = {}
-    for start in range(0, n_seconds, SPAN_S):
-        first, stop = max(start - MARGIN_S, 0), min(start + SPAN_S + MARGIN_S, n_seconds)
-        low, high = np.searchsorted(columns["time_s"], [first, stop])
-        wide = _rows(columns, max(low - _CONTEXT_BEATS, 0), high + _CONTEXT_BEATS, first)
-        with np.errstate(all="ignore"):
-            of_beats = beats.beat_features(wide, _af_odds(wide, timing), stop - first)
-            near = _rows(columns, low, high, first)
-            of_leads = _lead_inputs(recording, near, first, stop, sizes, max_leads)
-        yield Inputs(of_beats, of_leads, slice(start - first, start - first + SPAN_S))
+    describe = partial(_describe_span, recording, beats.beat_columns(table), timing, max_leads)
+    return ordered_map(describe, range(0, int(np.ceil(recording.duration)), SPAN_S))
+
+
+def _describe_span(
+    recording: Recording, columns: Columns, timing: Timing, max_leads: int, start: int
+) -> Inputs:
+    first = max(start - MARGIN_S, 0)
+    stop = min(start + SPAN_S + MARGIN_S, int(np.ceil(recording.duration)))
+    low, high = np.searchsorted(columns["time_s"], [first, stop])
+    wide = _rows(columns, max(low - _CONTEXT_BEATS, 0), high + _CONTEXT_BEATS, first)
+    with np.errstate(all="ignore"):
+        of_beats = beats.beat_features(wide, _af_odds(wide, timing), stop - first)
+        of_leads = _lead_inputs(recording, columns, first, stop, max_leads)
+    return Inputs(of_beats, of_leads, slice(start - first, start - first + SPAN_S))
 
 
 def _rows(columns: Columns, low: int, high: int, start_s: int) -> Columns:
@@ -79,24 +85,39 @@ def _af_odds(columns: Columns, timing: Timing) -> FloatArray:
     return odds[np.arange(n) // _TIMING_STEP]
 
 
+def _between(columns: Columns, first: int, stop: int) -> Columns:
+    low, high = np.searchsorted(columns["time_s"], [first, stop])
+    return _rows(columns, low, high, first)
+
+
+def _is_plain(columns: Columns) -> BoolArray:
+    is_clean = (columns["similarity"] > _PLAIN_SIMILARITY) & (columns["noise"] < _PLAIN_NOISE)
+    return is_clean & ~(columns["rr_s"] < _PLAIN_RR_S)
+
+
+def _earlier_size(recording: Recording, columns: Columns, index: int, before: int) -> float | None:
+    """Return the size in one lead of the last plain beats before a second."""
+    earlier = columns["time_s"][_is_plain(columns) & (columns["time_s"] < before)]
+    if not len(earlier):
+        return None
+    stop = int(earlier[-1]) + 2
+    first = max(stop - MARGIN_S, 0)
+    near, signal = _between(columns, first, stop), _read_lead(recording, index, first, stop)[0]
+    return float(Lead(signal, near["time_s"], _is_plain(near)).usual_size[-1])
+
+
 def _lead_inputs(
-    recording: Recording,
-    columns: Columns,
-    first: int,
-    stop: int,
-    sizes: dict[int, float],
-    max_leads: int,
+    recording: Recording, every_beat: Columns, first: int, stop: int, max_leads: int
 ) -> FloatArray:
-    """Describe the best leads. `sizes` carries the size of each one's QRS on to the next span."""
-    time, n_seconds = columns["time_s"], stop - first
-    plain = (columns["similarity"] > _PLAIN_SIMILARITY) & (columns["noise"] < _PLAIN_NOISE)
-    plain &= ~(columns["rr_s"] < _PLAIN_RR_S)
+    """Describe the best leads."""
+    columns = _between(every_beat, first, stop)
+    time, plain, n_seconds = columns["time_s"], _is_plain(columns), stop - first
+    lacks_beats = plain.sum() < lead.LEAST_REFERENCE_BEATS
     candidates = []
     for index in _by_preference(recording.leads):
         signal, dead = _read_lead(recording, index, first, stop)
-        view = Lead(signal, time, plain, sizes.get(index))
-        if plain.any():
-            sizes[index] = float(view.usual_size[-1])
+        size = _earlier_size(recording, every_beat, index, first) if lacks_beats else None
+        view = Lead(signal, time, plain, size)
         candidates.append((_grade(view), view, dead))
         if sum(grade == 1 for grade, _, _ in candidates) == max_leads:
             break

@@ -27,7 +27,7 @@ _OF_BEATS = (
 FEATURES = (*_ACTIVITY, *_OF_BEATS, *(f"window_{name}" for name in vf.FEATURES))
 
 _BEFORE, _AFTER = 13, 19
-_LEAST_REFERENCE_BEATS = 4
+LEAST_REFERENCE_BEATS = 4
 _POSITIVE = [i for i, name in enumerate(vf.FEATURES) if name != "anti_echo" and name != "echo"]
 
 
@@ -35,7 +35,7 @@ _POSITIVE = [i for i, name in enumerate(vf.FEATURES) if name != "anti_echo" and 
 class Lead:
     """A conditioned lead of whole seconds, and its beats. The `plain` ones are clean and usual.
 
-    `earlier_size` is the QRS size to go by if this stretch has no plain beats.
+    `earlier_size` is the QRS size to go by, for a stretch with too few plain beats.
     """
 
     signal: FloatArray
@@ -63,7 +63,7 @@ class Lead:
     def reference(self) -> IntArray:
         """The beats that stand for the patient's usual one."""
         plain = np.flatnonzero(self.plain & (self.sizes > 0))
-        return plain if len(plain) >= _LEAST_REFERENCE_BEATS else np.flatnonzero(self.sizes > 0)
+        return plain if len(plain) >= LEAST_REFERENCE_BEATS else np.flatnonzero(self.sizes > 0)
 
     @cached_property
     def shapes(self) -> FloatArray:
@@ -80,7 +80,7 @@ class Lead:
     @cached_property
     def usual_size(self) -> FloatArray:
         """The size of the usual QRS complex in each second. It holds through VF and standstill."""
-        if self.earlier_size and self.plain.sum() < _LEAST_REFERENCE_BEATS:
+        if self.earlier_size:
             return np.full(self.n_seconds, self.earlier_size, np.float32)
         if not len(self.reference):
             return np.full(self.n_seconds, np.ptp(self.signal) or 1, np.float32)

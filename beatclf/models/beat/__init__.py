@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from beatclf._utils.arrays import BoolArray, FloatArray, IntArray
-from beatclf.beats.blocks import Block, blocks
+from beatclf.beats.blocks import Block, map_blocks
 from beatclf.beats.register import NO_FAMILY, FamilyRegister, largest_first
 from beatclf.beats.views import AFTER_S, BEFORE_S
 from beatclf.beats.windows import intervals
@@ -114,13 +114,13 @@ class BeatModel:
         family = np.full(len(peaks), NO_FAMILY)
         extras = {name: np.full(len(peaks), np.nan, np.float32) for name in DESCRIPTORS}
         register, done = FamilyRegister(len(recording.leads)), 0
-        for block in blocks(recording, peaks, unreadable):
+        for block, of_block, descriptors in map_blocks(self._assess, recording, peaks, unreadable):
             rows = slice(done, done + len(block.samples[block.own]))
             done = rows.stop
             if block.views:
-                probabilities[rows] = np.nan_to_num(self._classify(block)[block.own])
+                probabilities[rows] = np.nan_to_num(of_block[block.own])
                 family[rows] = register.enter(block)[block.own]
-                for name, values in describe(block).items():
+                for name, values in descriptors.items():
                     extras[name][rows] = values[block.own]
 
         kept = np.ones(len(peaks), bool)
@@ -139,6 +139,12 @@ class BeatModel:
                 **columns,
             }
         )
+
+    def _assess(self, block: Block) -> tuple[Block, FloatArray, dict[str, FloatArray]]:
+        """Return a block with its probabilities and descriptors, if any lead shows its beats."""
+        if not block.views:
+            return block, np.empty(0), {}
+        return block, self._classify(block), describe(block)
 
     def _classify(self, block: Block) -> FloatArray:
         features = extract(block, self.families)
