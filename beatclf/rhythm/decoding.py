@@ -19,6 +19,10 @@ from beatclf.rhythm.runs import gaps_between
 # log-odds, of starting or ending one.
 VF, NOISE, AF, AV_BLOCK = (0.5, 3.0), (0.6, 0.8), (0.5, 6.0), (0.7, 1.5)
 POSSIBLE_VF = (0.15, 1.5)
+# A channel of another kind does not turn into an ECG for a few seconds.
+OTHER_SIGNAL = (0.6, 20.0)
+# A long recording gives many chances for false AF, so a stretch needs this mean probability there.
+MIN_LONG_RECORD_AF_PROBABILITY = 0.8
 # No single second says more than this, in log-odds.
 MAX_ODDS = 4.0
 
@@ -48,8 +52,10 @@ def decode(
         duration, beats.assign(revised_by=""), dead, NONE, NONE, np.empty(0), rhythm=rhythm
     )
     labelled = replace(labelled, noise_probability=labelled.probability("noise", *NOT_ECG))
-    labelled = _with_vf(labelled, rules)
-    labelled = labelled.with_noise(likely(labelled, labelled.noise_probability, *NOISE))
+    other_signal = likely(labelled, labelled.probability("calibration", "pulse"), *OTHER_SIGNAL)
+    labelled = _with_vf(labelled, other_signal, rules)
+    noise = likely(labelled, labelled.noise_probability, *NOISE)
+    labelled = labelled.with_noise(union(noise, other_signal))
     labelled = _with_standstill(_without_false_beats(labelled))
     possible_vf = likely(labelled, labelled.probability("vf"), *POSSIBLE_VF)
     possible_vf = subtract(possible_vf, subtract(labelled.whole, labelled.noise))
@@ -95,13 +101,13 @@ def _share_outside(labelled: LabelledBeats, stretches: FloatArray) -> FloatArray
     return 1 - covered(stretches, seconds, seconds + 1)
 
 
-def _with_vf(labelled: LabelledBeats, rules: Rules) -> LabelledBeats:
+def _with_vf(labelled: LabelledBeats, other_signal: FloatArray, rules: Rules) -> LabelledBeats:
     # VT in which no beats can be told apart is ventricular flutter.
     gaps = gaps_between(labelled.beats["time_s"].to_numpy(float), labelled.beatless)
     has_no_beats = 1 - _share_outside(labelled, at_least(gaps, MIN_STANDSTILL_S))
     probability = labelled.probability("vf") + has_no_beats * labelled.probability("vt")
     vf = likely(labelled, probability, *VF, _share_outside(labelled, labelled.dead))
-    vf = subtract(vf, at_least(labelled.dead, MAX_OVERLOAD_S))
+    vf = subtract(vf, union(at_least(labelled.dead, MAX_OVERLOAD_S), other_signal))
     alive_s = lengths(vf) - covered(labelled.dead, *vf.T)
     vf = vf[alive_s >= max(min(rules.vf_min_s, 0.9 * labelled.duration), 1.0)]
     return replace(labelled, vf=vf, dead=subtract(labelled.dead, vf)).without_beats_in(vf)
@@ -151,6 +157,9 @@ def _among_beats(
 
 def _af(labelled: LabelledBeats, rules: Rules) -> FloatArray:
     stretches = _among_beats(labelled, ("af", "flutter"), AF)
+    if labelled.duration > rules.strip_s:
+        among_beats = labelled.mean(stretches, "af", "flutter") / labelled.mean(stretches, *BEATING)
+        stretches = stretches[among_beats >= MIN_LONG_RECORD_AF_PROBABILITY]
     return lasting_af(labelled, np.searchsorted(labelled.beats["time_s"], stretches), rules)
 
 

@@ -43,7 +43,10 @@ class Artefacts:
         elif rng.random() < 0.12:
             noise += log_uniform(rng, 0.03, 0.35) * np.array([_tremor(len(n), rng) for n in noise])
         for _ in range(rng.choice([0, 0, 1, 3, 6])):
-            self._add_burst(noise)
+            self._add_burst(noise, log_uniform(rng, 0.8, 25), log_uniform(rng, 0.08, 1.5))
+        # A brief jolt is what most often passes for an ectopic beat.
+        for _ in range(rng.choice([0, 0, 0, 8])):
+            self._add_burst(noise, rng.uniform(1, 3), log_uniform(rng, 0.1, 0.4))
         if n_leads > 1 and rng.random() < 0.15:
             lead = rng.integers(n_leads)
             clip.signal[lead] = 0
@@ -65,10 +68,10 @@ class Artefacts:
             noise += log_uniform(rng, 0.01, 0.4) * np.sin(2 * np.pi * rng.choice([50, 60]) * grid)
         return noise
 
-    def _add_burst(self, noise: FloatArray) -> None:
+    def _add_burst(self, noise: FloatArray, seconds: float, level: float) -> None:
         rng, (n_leads, n) = self.rng, noise.shape
-        length = min(round(log_uniform(rng, 0.8, 25) * RATE), n)
-        start, level = rng.integers(n - length + 1), log_uniform(rng, 0.08, 1.5)
+        length = min(round(seconds * RATE), n)
+        start = rng.integers(n - length + 1)
         edge = np.minimum(np.arange(length), np.arange(length)[::-1]) / (
             rng.uniform(0.02, 0.4) * RATE
         )
@@ -179,7 +182,7 @@ def blame_noise(clip: Clip, levels: FloatArray, wrong: np.ndarray) -> None:
     near_error = window_mean(wrong.astype(float), 1, 1) > 0
     clip.targets[has_heart & ((cleanest > 0.22) | (near_error & (worst > 0.06)))] |= NOISE
     clip.targets[(clip.targets == STANDSTILL) & (cleanest > 0.05)] |= NOISE
-    lost = (cleanest > 0.7) | (wrong & (worst > 0.12) & (clip.targets & targets.VF == 0))
+    lost = (cleanest > 0.7) | (wrong & (worst > 0.09) & (clip.targets & targets.VF == 0))
     clip.targets[has_heart & lost] = NOISE
 
 

@@ -20,6 +20,7 @@ _BATCHES = ((44, 40, 2), (44, 40, 2), (120, 10, 3))
 _ADAM_RATE, _MUON_RATE, _DROPOUT, _JITTER = 0.006, 0.025, 0.1, 0.15
 _SPAN_WEIGHT = 4.0
 _HINTS = [BEAT_FEATURES.index(name) for name in ("fast_v_run", "fast_s_run")]
+_P_V = BEAT_FEATURES.index("p_V")
 _USUAL_RR, _FAST_RR_S = BEAT_FEATURES.index("usual_rr"), 0.5
 
 
@@ -96,6 +97,7 @@ def _draw_weights(examples: Sequence[Example], shares: Mapping[str, float]) -> F
         classes, hints = example.targets, np.nan_to_num(example.inputs.beats[:, _HINTS])
         weight = np.where(classes & targets.SINUS, 1.0, 4.0) + 40 * (hints.max(axis=1) > 0.3)
         weight += 3 * (example.inputs.beats[:, _USUAL_RR] < np.log(_FAST_RR_S))
+        weight += 15 * ((classes == targets.NOISE) & (example.inputs.beats[:, _P_V] > 0.2))
         if span := example.somewhere:
             weight[span.start : span.stop] += (
                 (8 if span.is_present else 4) * weight.sum() / (span.stop - span.start)

@@ -86,12 +86,16 @@ class Script:
     def fibrillation(self, stop: float) -> None:
         rng, start = self.rng, self.now
         mean, spread = log_uniform(rng, 0.34, 1.2), rng.uniform(0.1, 0.3)
-        ectopy = rng.choice([0, 0, 0.03, 0.2])
+        ectopy, run_share = rng.choice([0, 0, 0.03, 0.2]), rng.choice([0, 0, 0.05])
+        runs = []
         while self.now < stop:
             if rng.random() < ectopy:
                 self._beat(0.65 * min(mean, 0.8), "V")
+            elif rng.random() < run_share:
+                runs.append(self._ventricular_run())
             self._beat(max(mean * (1 - 2 * spread + rng.gamma(4, spread / 2)), 0.27), "N")
         self._mark(start, "af")
+        self.stretches += runs
         self._resume()
 
     def flutter(self, stop: float) -> None:
@@ -193,6 +197,14 @@ class Script:
                 self._beat(rr, "S" if kind == "svt" else "V")
         self.stretches.append((start, self.now + 0.15, one_of(kind)))
         self._resume()
+
+    def _ventricular_run(self) -> tuple[float, float, int]:
+        """Write a few fast ventricular beats amid another rhythm, and return their stretch."""
+        cycle = self.rng.uniform(0.25, 0.5)
+        start = self.now + cycle - 0.1
+        for _ in range(2 + self.rng.geometric(0.25)):
+            self._beat(cycle * (1 + self.rng.normal(0, 0.05)), "V")
+        return start, self.now + 0.15, one_of("vt")
 
     def _resume(self) -> None:
         self._conduct(self._sinus_cycle() * (1 + self.rng.gamma(1.5, 0.15)))

@@ -1,6 +1,5 @@
 """Train the rhythm model, and score its episodes on unseen patients and databases."""
 
-import zlib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from beatclf.datasets.databases import beside, locate, record_id
+from beatclf.datasets.databases import beside, locate
 from beatclf.datasets.strips import read_alarm, strip_rhythms
 from beatclf.errors import BeatclfError, UsageError, require
 from beatclf.io import read
@@ -35,16 +34,15 @@ class Settings(TaskSettings):
     """`data` has annotations, alarms or diagnoses, and `noise` names records of pure noise.
 
     `intervals` need only beat and rhythm marks; they teach the odds of AF from timing. Each strip
-    in sinus rhythm is played in `scripts` other rhythms, and one in `ordinary_every` of those with
-    no rhythm of note is used. `shares` weighs each database, and the sources "excerpt" and
-    "script", in training; the default is 1. The model is the mean of `networks` networks.
+    in sinus rhythm is played in `scripts` other rhythms. `shares` weighs each database, and the
+    sources "excerpt" and "script", in training; the default is 1. The model is the mean of
+    `networks` networks.
     """
 
     data: tuple[str, ...] = ("mitdb", "vfdb", "cudb", "nsrdb", "cinc2015", "chapman", "ptbxl")
     intervals: tuple[str, ...] = ("afdb", "incartdb")
     noise: tuple[str, ...] = ("nstdb/bw", "nstdb/em", "nstdb/ma")
-    scripts: int = 3
-    ordinary_every: int = 1
+    scripts: int = 1
     shares: dict[str, Any] = field(default_factory=lambda: {"script": 6.0, "excerpt": 3.5})
     steps: int = 2000
     networks: int = 1
@@ -53,10 +51,8 @@ class Settings(TaskSettings):
         super().__post_init__()
         if not (self.data and self.intervals):
             raise UsageError("data and intervals must each name a database or folder.")
-        if min(self.steps, self.networks, self.ordinary_every) < 1 or self.scripts < 0:
-            raise UsageError(
-                "steps, networks and ordinary_every must be 1 or more, scripts 0 or more."
-            )
+        if min(self.steps, self.networks) < 1 or self.scripts < 0:
+            raise UsageError("steps and networks must be 1 or more, and scripts 0 or more.")
         for source, share in self.shares.items():
             if isinstance(share, bool) or not isinstance(share, int | float) or not 0 < share < 1e6:
                 raise UsageError(f"the share of {source} must be a positive number, not {share!r}.")
@@ -79,8 +75,7 @@ class RhythmTask(Task[Settings, RecordExamples, RhythmModel, Outcome]):
         self.intervals = gather(self.settings.intervals, "atr")
         if self.sources.keys() & self.intervals.keys():
             raise UsageError("data and intervals must each name records of their own.")
-        every = self.settings.ordinary_every
-        return Records({p: source for p, source in self.sources.items() if _is_used(p, every)})
+        return Records({p: source for p, source in self.sources.items() if _has_known_rhythm(p)})
 
     def read(self, paths: Sequence[Path]) -> Mapping[Path, RecordExamples]:
         settings = self.settings
@@ -132,13 +127,9 @@ class RhythmTask(Task[Settings, RecordExamples, RhythmModel, Outcome]):
         model.save(path, manifest)
 
 
-def _is_used(record: Path, ordinary_every: int) -> bool:
-    """Say whether a record's rhythm is known at all, and it is not an ordinary strip to skip."""
-    if beside(record, "atr").is_file() or read_alarm(beside(record, "hea")):
-        return True
-    if not (rhythms := strip_rhythms(beside(record, "hea"))):
-        return False
-    return 1 in rhythms.values() or zlib.crc32(record_id(record).encode()) % ordinary_every == 0
+def _has_known_rhythm(record: Path) -> bool:
+    header = beside(record, "hea")
+    return bool(beside(record, "atr").is_file() or read_alarm(header) or strip_rhythms(header))
 
 
 def _read(
