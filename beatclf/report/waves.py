@@ -1,10 +1,12 @@
 """The trends of the QT interval and the ST level, for a long record's report."""
 
 import math
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
+from beatclf._utils.threads import ordered_map
 from beatclf.models.waves.trends import WindowWaves, measure_window
 from beatclf.plots.clock import Clock
 from beatclf.plots.wave_trends import wave_trends
@@ -28,10 +30,9 @@ def wave_trend(result: Analysis) -> tuple[str, str] | None:
         return None
     edges[-1] = recording.duration
     rows = beats["time_s"].searchsorted(edges)
-    windows = [
-        measure_window(recording, beats.iloc[first:stop], runs=_RUNS) or _UNMEASURED
-        for first, stop in pairwise(rows)
-    ]
+    tables = (beats.iloc[first:stop] for first, stop in pairwise(rows))
+    measured = ordered_map(partial(measure_window, recording, runs=_RUNS), tables)
+    windows = [window or _UNMEASURED for window in measured]
     qt_ms, qtc_ms = np.array([window[:2] for window in windows]).T
     if np.isfinite(qt_ms).sum() < MIN_WINDOWS:
         return None

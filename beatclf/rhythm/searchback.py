@@ -58,8 +58,6 @@ def with_missed_vt_beats(
 
 def _repeats(leads: FloatArray, marks: IntArray) -> tuple[int, IntArray]:
     """Return which of the beats at `marks` recurs most often, and where it does."""
-    from scipy.signal import find_peaks
-
     best = 0, np.empty(0, int)
     whole = np.flatnonzero((marks >= _HALF_WINDOW) & (marks < leads.shape[1] - _HALF_WINDOW))
     if not len(whole):
@@ -71,10 +69,22 @@ def _repeats(leads: FloatArray, marks: IntArray) -> tuple[int, IntArray]:
     for beat in whole[:: (len(whole) - 1) // _MOST_TEMPLATES + 1]:
         own = marks[beat] - _HALF_WINDOW
         match = 2 * (windows @ windows[own]) / (energy + energy[own])
-        peaks = find_peaks(match, height=MIN_MATCH, distance=MIN_INTERVAL_S * WORKING_RATE)[0]
+        peaks = _spaced_peaks(match)
         if len(peaks) > len(best[1]):
             best = int(beat), peaks + _HALF_WINDOW
     return best
+
+
+def _spaced_peaks(match: FloatArray) -> IntArray:
+    """Return the good matches, each the best nearby. SciPy's would take a second to import."""
+    inner = match[1:-1]
+    peaks = 1 + np.flatnonzero((inner > match[:-2]) & (inner >= match[2:]) & (inner >= MIN_MATCH))
+    kept = np.ones(len(peaks), bool)
+    for i in np.argsort(-match[peaks], kind="stable"):
+        if kept[i]:
+            kept &= np.abs(peaks - peaks[i]) >= MIN_INTERVAL_S * WORKING_RATE
+            kept[i] = True
+    return peaks[kept]
 
 
 def _inserted(beats: pd.DataFrame, sources: list[int], time: FloatArray, fs: float) -> pd.DataFrame:
