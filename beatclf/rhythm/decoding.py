@@ -17,7 +17,7 @@ from beatclf.rhythm.runs import gaps_between
 
 # For each kind of stretch: the probability above which a second speaks for it, and the cost, in
 # log-odds, of starting or ending one.
-VF, NOISE, AF, AV_BLOCK = (0.5, 3.0), (0.6, 0.8), (0.5, 6.0), (0.7, 1.5)
+VF, NOISE, AF, AV_BLOCK = (0.45, 5.0), (0.6, 0.8), (0.5, 6.0), (0.7, 1.5)
 POSSIBLE_VF = (0.15, 1.5)
 # A channel of another kind does not turn into an ECG for a few seconds.
 OTHER_SIGNAL = (0.6, 20.0)
@@ -28,11 +28,16 @@ MAX_ODDS = 4.0
 
 # Large VF overloads an amplifier. A dead stretch up to this long does not divide it.
 MAX_OVERLOAD_S = 6.0
+# Noise, such as that of chest compressions, says this much less against VF than a beat does.
+NOISE_DISCOUNT = 0.8
 # The model knows no shorter gap as standstill.
 MIN_STANDSTILL_S = 2.0
+HIDING_BEATS = ("noise", "vf", "vt", *NOT_ECG)
 # A gap with a beat at only one end is judged from this length on.
 MIN_OPEN_GAP_S = 3.0
-MIN_STANDSTILL_PROBABILITY, MIN_FALSE_BEAT_PROBABILITY = 0.5, 0.7
+MIN_FALSE_BEAT_PROBABILITY = 0.7
+# The last beats before a standstill are often bizarre, and pass for noise for up to this long.
+MAX_LAST_BEATS_S, MIN_SURE_STANDSTILL = 3.0, 0.8
 MIN_SUSPECT_S = 4.0
 MAX_SINUS_TACHYCARDIA_RR_S = 0.6
 # Fewer beats cannot show that a rhythm has no pattern.
@@ -58,7 +63,9 @@ def decode(
     labelled = labelled.with_noise(union(noise, other_signal))
     labelled = _with_standstill(_without_false_beats(labelled))
     possible_vf = likely(labelled, labelled.probability("vf"), *POSSIBLE_VF)
-    possible_vf = subtract(possible_vf, subtract(labelled.whole, labelled.noise))
+    possible_vf = subtract(
+        possible_vf, union(subtract(labelled.whole, labelled.noise), other_signal)
+    )
     suspects = {"vf": at_least(possible_vf, MIN_SUSPECT_S), **labelled.suspects}
     return replace(
         labelled, af=_af(labelled, rules), av_block=_av_block(labelled), suspects=suspects
@@ -106,7 +113,10 @@ def _with_vf(labelled: LabelledBeats, other_signal: FloatArray, rules: Rules) ->
     gaps = gaps_between(labelled.beats["time_s"].to_numpy(float), labelled.beatless)
     has_no_beats = 1 - _share_outside(labelled, at_least(gaps, MIN_STANDSTILL_S))
     probability = labelled.probability("vf") + has_no_beats * labelled.probability("vt")
-    vf = likely(labelled, probability, *VF, _share_outside(labelled, labelled.dead))
+    weight = _share_outside(labelled, labelled.dead) * (
+        1 - NOISE_DISCOUNT * labelled.probability("noise")
+    )
+    vf = likely(labelled, probability, *VF, weight)
     vf = subtract(vf, union(at_least(labelled.dead, MAX_OVERLOAD_S), other_signal))
     alive_s = lengths(vf) - covered(labelled.dead, *vf.T)
     vf = vf[alive_s >= max(min(rules.vf_min_s, 0.9 * labelled.duration), 1.0)]
@@ -137,8 +147,11 @@ def _with_standstill(labelled: LabelledBeats) -> LabelledBeats:
     gaps, at_beat = gaps[is_judged], at_beat[is_judged]
     whole_seconds = np.column_stack([np.ceil(gaps[:, 0]), np.floor(gaps[:, 1])])
     quiet = labelled.mean(whole_seconds, "standstill", *AV_BLOCKS)
-    is_quiet = quiet > MIN_STANDSTILL_PROBABILITY
+    # The rhythm around a short gap spills into it, and says nothing of whether a beat hides there.
+    is_quiet = quiet > labelled.mean(whole_seconds, *HIDING_BEATS)
+    follows_beat = lengths(np.searchsorted(time, gaps[:, :1] - [MAX_LAST_BEATS_S, 0])) > 0
     is_still = is_quiet & (at_beat | np.isin(gaps, labelled.vf)).any(axis=1)
+    is_still |= follows_beat & (quiet > MIN_SURE_STANDSTILL)
     suspects = {"asystole": at_least(gaps[is_quiet & ~is_still], MIN_SUSPECT_S)}
     hidden = (gaps + at_beat * np.array(SPARED_S))[~is_still]
     if not len(time):

@@ -8,6 +8,7 @@ from beatclf._utils.arrays import FloatArray, StrArray
 from beatclf._utils.intervals import covered, lengths
 from beatclf.models.rhythm import AV_BLOCKS
 from beatclf.rhythm import quality
+from beatclf.rhythm.decoding import HIDING_BEATS
 from beatclf.rhythm.patterns import BeatSeries
 
 # A tachycardia that lasts this long is called sustained.
@@ -41,9 +42,9 @@ def run_confidence(series: BeatSeries, stretches: FloatArray, *, classes: str) -
 
 
 def pause_confidence(series: BeatSeries, stretches: FloatArray) -> FloatArray:
-    """Return the probability of standstill in the whole seconds, where the model found one."""
+    """Return the probability that nothing hides a beat, in the whole seconds of a standstill."""
     seconds = np.column_stack([np.ceil(stretches[:, 0]), np.floor(stretches[:, 1])])
-    by_model = series.labelled.mean(seconds, "standstill", *AV_BLOCKS)
+    by_model = 1 - series.labelled.mean(seconds, *HIDING_BEATS)
     is_standstill = np.isin(stretches, series.labelled.standstill).all(axis=1)
     return np.where(is_standstill, by_model, signal_confidence(series, stretches))
 

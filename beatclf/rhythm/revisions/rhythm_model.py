@@ -4,6 +4,7 @@ import numpy as np
 
 from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, within
 from beatclf._utils.intervals import union
+from beatclf.beats.register import NO_FAMILY
 from beatclf.features.columns import shifted
 from beatclf.rhythm.decoding import likely
 from beatclf.rhythm.evidence import Evidence
@@ -22,18 +23,29 @@ MIN_VT_PROBABILITY, MIN_SVT_PROBABILITY = 0.4, 0.4
 # The fast beats of a stretch join a run at this probability, and this cost of a change.
 SURE_VT, SURE_SVT = (0.7, 1.0), (0.7, 2.0)
 MIN_FLUTTER_PROBABILITY = 0.4
-# An ectopic beat is taken for an artefact at this probability of noise.
-MIN_ARTEFACT_PROBABILITY, MIN_NOISY_RUN_PROBABILITY = 0.3, 0.15
+# A doubtful ventricular beat or run is taken for an artefact at this probability of noise.
+MIN_ARTEFACT_PROBABILITY, MAX_DOUBTFUL_CONFIDENCE = 0.15, 0.9
+# A beat is on time if the intervals around it differ by less than this share.
+MAX_TIMING_ERROR, MIN_FAMILY_BEATS = 0.12, 3
 ARTEFACT_S = (-0.15, 0.15)
 # A beat keeps the pace of a run if its interval is no longer than this many of the next one.
 MAX_PACE_RATIO = 1.25
 
 
 def mask_artefacts(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> LabelledBeats:
-    """Make a moment unreadable where a beat that is not normal lies in what may be noise."""
-    series = BeatSeries(labelled, rules)
-    doubtful = _at(labelled.noise_probability, series.time) > MIN_ARTEFACT_PROBABILITY
-    return _as_noise(labelled, series.time[doubtful & np.isin(series.label, ("V", "F")), None])
+    """Make a moment unreadable where a doubtful V or F beat is likely to be the work of noise.
+
+    That is so where the rhythm model suspects noise, and for a one-off shape that comes on time.
+    """
+    series, beats = BeatSeries(labelled, rules), labelled.beats
+    is_ventricular = np.isin(series.label, ("V", "F"))
+    family = beats["family"].to_numpy() - NO_FAMILY
+    is_one_off = np.bincount(family, is_ventricular)[family] < MIN_FAMILY_BEATS
+    changes = [np.abs(series.rr / shifted(series.rr, by) - 1) for by in (-1, 1)]
+    is_artefact = is_one_off & (np.maximum(*changes) < MAX_TIMING_ERROR)
+    is_artefact |= _at(labelled.noise_probability, series.time) > MIN_ARTEFACT_PROBABILITY
+    is_artefact &= is_ventricular & (beats["confidence"].to_numpy() < MAX_DOUBTFUL_CONFIDENCE)
+    return _as_noise(labelled, series.time[is_artefact, None])
 
 
 def revise_vt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> LabelledBeats:
@@ -45,7 +57,7 @@ def revise_vt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> Labe
     labelled = labelled.relabel(joining & (labels_of(labelled.beats) != "F"), "V", by=REVISER)
     series = BeatSeries(labelled, _TAUGHT)
     pairs = series.vt_runs[_highest(probability, series.time, series.vt_runs) < MIN_VT_PROBABILITY]
-    is_noise = _highest(labelled.noise_probability, series.time, pairs) > MIN_NOISY_RUN_PROBABILITY
+    is_noise = _highest(labelled.noise_probability, series.time, pairs) > MIN_ARTEFACT_PROBABILITY
     labelled = labelled.relabel(series.members(pairs[~is_noise]), "N", by=REVISER)
     return _as_noise(labelled, series.time[pairs[is_noise]])
 
