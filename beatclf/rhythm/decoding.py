@@ -39,6 +39,7 @@ MIN_FALSE_BEAT_PROBABILITY = 0.7
 # The last beats before a standstill are often bizarre, and pass for noise for up to this long.
 MAX_LAST_BEATS_S, MIN_SURE_STANDSTILL = 3.0, 0.8
 MIN_SUSPECT_S = 4.0
+MIN_CLEAN_SIMILARITY = 0.9
 MAX_SINUS_TACHYCARDIA_RR_S = 0.6
 # Fewer beats cannot show that a rhythm has no pattern.
 MIN_AF_BEATS = 6
@@ -59,7 +60,7 @@ def decode(
     labelled = replace(labelled, noise_probability=labelled.probability("noise", *NOT_ECG))
     other_signal = likely(labelled, labelled.probability("calibration", "pulse"), *OTHER_SIGNAL)
     labelled = _with_vf(labelled, other_signal, rules)
-    noise = likely(labelled, labelled.noise_probability, *NOISE)
+    noise = _without_clean_breaks(labelled, likely(labelled, labelled.noise_probability, *NOISE))
     labelled = labelled.with_noise(union(noise, other_signal))
     labelled = _with_standstill(_without_false_beats(labelled))
     possible_vf = likely(labelled, labelled.probability("vf"), *POSSIBLE_VF)
@@ -121,6 +122,14 @@ def _with_vf(labelled: LabelledBeats, other_signal: FloatArray, rules: Rules) ->
     alive_s = lengths(vf) - covered(labelled.dead, *vf.T)
     vf = vf[alive_s >= max(min(rules.vf_min_s, 0.9 * labelled.duration), 1.0)]
     return replace(labelled, vf=vf, dead=subtract(labelled.dead, vf)).without_beats_in(vf)
+
+
+def _without_clean_breaks(labelled: LabelledBeats, noise: FloatArray) -> FloatArray:
+    """Drop the noise that is only a dead stretch, and a second of usual beats to either side."""
+    dead_s, beats = covered(labelled.dead, *noise.T), labelled.beats
+    odd_time = beats["time_s"].to_numpy(float)[~(beats["similarity"] > MIN_CLEAN_SIMILARITY)]
+    is_clean = lengths(np.searchsorted(odd_time, noise)) == 0
+    return noise[~(is_clean & (dead_s > 0) & (lengths(noise) - dead_s <= 2))]
 
 
 def _without_false_beats(labelled: LabelledBeats) -> LabelledBeats:

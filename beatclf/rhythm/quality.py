@@ -10,7 +10,7 @@ from beatclf._utils.intervals import at_least, covered, lengths, union
 from beatclf.features.excerpts import excerpts
 from beatclf.models.rhythm import NOT_ECG
 from beatclf.recording import Recording
-from beatclf.rhythm.decoding import MIN_STANDSTILL_S, MIN_SUSPECT_S, SPARED_S
+from beatclf.rhythm.decoding import MIN_CLEAN_SIMILARITY, MIN_STANDSTILL_S, MIN_SUSPECT_S, SPARED_S
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.patterns import dropped_beats
 from beatclf.rhythm.rate import labels_of
@@ -25,7 +25,7 @@ _CAUSES = dict(zip(("noise", *NOT_ECG), (NOISE, LEAD_OFF, CALIBRATION, PULSE), s
 
 # A dropped beat leaves nothing steeper than this share of the two beats around it.
 MAX_DROPPED_BEAT_ACTIVITY = 0.2
-MIN_CLEAN_SIMILARITY, MAX_CLEAN_NOISE, MIN_CLEAR_BEATS = 0.9, 0.3, 4
+MAX_CLEAN_NOISE, MIN_CLEAR_BEATS = 0.3, 4
 # A flat line that starts this soon after a beat could be a heart that stopped.
 MAX_FLAT_DELAY_S = 2.5
 

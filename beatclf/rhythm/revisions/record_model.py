@@ -13,6 +13,7 @@ from beatclf._utils.intervals import NONE, lengths, subtract, union
 from beatclf._utils.moving import window_mean
 from beatclf.features.columns import shifted
 from beatclf.models.record import LABELS
+from beatclf.rhythm.decoding import MIN_CLEAN_SIMILARITY
 from beatclf.rhythm.evidence import Evidence
 from beatclf.rhythm.examination import is_paced
 from beatclf.rhythm.labelled import LabelledBeats
@@ -26,7 +27,7 @@ MIN_ATYPICAL_PROBABILITY = 0.7
 # Only so long a stretch of another rhythm shows that AF starts or stops within a strip.
 MIN_OTHER_RHYTHM_S = 10.0
 MIN_LONE_BEAT_CONFIDENCE, MIN_RUN_CONFIDENCE = 0.9, 0.8
-MIN_CLEAN_SIMILARITY, MAX_ARTEFACT_SIMILARITY = 0.9, 0.7
+MAX_ARTEFACT_SIMILARITY = 0.7
 # In sinus cycles: the intervals before and after an ectopic beat, and beside an artefact.
 MAX_COUPLING, MIN_COMPENSATION, MAX_ARTEFACT_INTERVAL = 0.85, 1.1, 0.7
 
