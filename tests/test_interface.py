@@ -22,7 +22,8 @@ SIGNATURES = {
     "delineate": ("signal fs", "peaks="),
     "analyze": (
         "source",
-        "fs= lead= model= detector= rules= unit= default_fs= start_s= end_s= peaks= edits=",
+        "fs= lead= model= detector= rules= unit= default_fs= start_s= end_s= peaks= edits= "
+        "jobs=",
     ),
     "load": ("path", "recording="),
     "hrv": (
@@ -72,10 +73,11 @@ COMMANDS = {
 KEYS = {
     "beat": "data also reference leads scheme folds classes mapping features estimator options "
     "balance copies rhythms noise calibrate keep_folds seed sample relevance_filter search "
-    "search_folds",
+    "search_folds strips test fs leave_out_databases",
     "af": "intervals holters strips others_per_af folds seed",
     "vf": "data strips noise stress stress_noise folds seed",
     "record": "data labels folds seed fs features estimator options balance rules cache",
+    "rhythm": "data intervals noise scripts shares steps networks folds seed",
     "waves": "data test_every steps seed",
     "twelve-lead": "data features rules denoise select keep estimator options noisy_every "
     "threshold folds seed",
@@ -92,9 +94,10 @@ CHOICES = {
     "datasets.databases.SPLITS": "DS1 DS2 unpaced paced",
     "evaluation.tasks.TASKS": "reference-beats beats runs af vf records waves diagnoses "
     "findings alarms shutdown",
-    "features.beat.FAMILIES": "rr hos gmm shape family p-wave run two-rr hrv window images tsfresh",
+    "features.beat.FAMILIES": "rr hos gmm shape family p-wave run two-rr hrv window images tsfresh "
+    "sinus ventricular spike two-rr-relative hos-by-wave gmm-by-wave",
     "features.record.FAMILIES": "beats timing events waves ivora mykoliuk mykoliuk-transforms "
-    "assaraf signal",
+    "assaraf signal rhythm atrial",
     "estimators.balancing.BALANCES": "weights smote smote+under none",
     "estimators.ESTIMATORS": "lightgbm random-forest bagged-trees adaboost xgboost svm "
     "logistic knn-dtw mlp cnn lstm bilstm",
