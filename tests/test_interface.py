@@ -22,8 +22,7 @@ SIGNATURES = {
     "delineate": ("signal fs", "peaks="),
     "analyze": (
         "source",
-        "fs= lead= model= detector= rules= unit= default_fs= start_s= end_s= peaks= edits= "
-        "jobs=",
+        "fs= lead= model= detector= rules= unit= default_fs= start_s= end_s= peaks= edits= jobs=",
     ),
     "load": ("path", "recording="),
     "hrv": (

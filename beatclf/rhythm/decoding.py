@@ -17,12 +17,14 @@ from beatclf.rhythm.runs import gaps_between
 
 # For each kind of stretch: the probability above which a second speaks for it, and the cost, in
 # log-odds, of starting or ending one.
-VF, NOISE, AF, AV_BLOCK = (0.45, 5.0), (0.6, 0.8), (0.5, 6.0), (0.7, 1.5)
+VF, NOISE, AF, AV_BLOCK = (0.45, 5.0), (0.6, 0.8), (0.5, 6.0), (0.65, 1.0)
 POSSIBLE_VF = (0.15, 1.5)
+# Clean beats in a row outweigh any less probability of noise.
+SURE_NOISE = (0.93, 0.8)
 # A channel of another kind does not turn into an ECG for a few seconds.
 OTHER_SIGNAL = (0.6, 20.0)
-# A long recording gives many chances for false AF, so a stretch needs this mean probability there.
-MIN_LONG_RECORD_AF_PROBABILITY = 0.8
+# A recording gives many chances for false AF in some part of it, so that needs this probability.
+MIN_PAROXYSM_PROBABILITY = 0.8
 # No single second says more than this, in log-odds.
 MAX_ODDS = 4.0
 
@@ -39,7 +41,9 @@ MIN_FALSE_BEAT_PROBABILITY = 0.7
 # The last beats before a standstill are often bizarre, and pass for noise for up to this long.
 MAX_LAST_BEATS_S, MIN_SURE_STANDSTILL = 3.0, 0.8
 MIN_SUSPECT_S = 4.0
-MIN_CLEAN_SIMILARITY = 0.9
+MIN_CLEAN_SIMILARITY, MAX_CLEAN_NOISE, MIN_CLEAR_BEATS = 0.9, 0.3, 4
+MIN_EXACT_SIMILARITY, MIN_SURE_V_PROBABILITY = 0.99, 0.95
+MOSTLY_NOISE = 0.75
 MAX_SINUS_TACHYCARDIA_RR_S = 0.6
 # Fewer beats cannot show that a rhythm has no pattern.
 MIN_AF_BEATS = 6
@@ -60,8 +64,7 @@ def decode(
     labelled = replace(labelled, noise_probability=labelled.probability("noise", *NOT_ECG))
     other_signal = likely(labelled, labelled.probability("calibration", "pulse"), *OTHER_SIGNAL)
     labelled = _with_vf(labelled, other_signal, rules)
-    noise = _without_clean_breaks(labelled, likely(labelled, labelled.noise_probability, *NOISE))
-    labelled = labelled.with_noise(union(noise, other_signal))
+    labelled = labelled.with_noise(union(_noise(labelled), other_signal))
     labelled = _with_standstill(_without_false_beats(labelled))
     possible_vf = likely(labelled, labelled.probability("vf"), *POSSIBLE_VF)
     possible_vf = subtract(
@@ -124,12 +127,34 @@ def _with_vf(labelled: LabelledBeats, other_signal: FloatArray, rules: Rules) ->
     return replace(labelled, vf=vf, dead=subtract(labelled.dead, vf)).without_beats_in(vf)
 
 
-def _without_clean_breaks(labelled: LabelledBeats, noise: FloatArray) -> FloatArray:
-    """Drop the noise that is only a dead stretch, and a second of usual beats to either side."""
-    dead_s, beats = covered(labelled.dead, *noise.T), labelled.beats
-    odd_time = beats["time_s"].to_numpy(float)[~(beats["similarity"] > MIN_CLEAN_SIMILARITY)]
-    is_clean = lengths(np.searchsorted(odd_time, noise)) == 0
-    return noise[~(is_clean & (dead_s > 0) & (lengths(noise) - dead_s <= 2))]
+def clear_stretches(beats: pd.DataFrame) -> FloatArray:
+    """Return the stretches in which clean beats follow one another.
+
+    A clean beat has the usual shape, or is a sure V beat right after one that has.
+    """
+    similarity, noise, p_v = (
+        beats[name].to_numpy(float) for name in ("similarity", "noise", "p_V")
+    )
+    clean = (similarity > MIN_CLEAN_SIMILARITY) & (noise < MAX_CLEAN_NOISE)
+    clean |= similarity > MIN_EXACT_SIMILARITY
+    clean |= np.roll(clean, 1) & (p_v > MIN_SURE_V_PROBABILITY) & (noise < MAX_CLEAN_NOISE)
+    is_linked = beats["rr_s"].to_numpy(float) < MIN_STANDSTILL_S
+    linked = runs(clean & np.roll(clean, 1) & is_linked) - 1
+    linked = linked[lengths(linked) + 1 >= MIN_CLEAR_BEATS]
+    return union(beats["time_s"].to_numpy(float)[linked] + [-0.15, 0.15])
+
+
+def _noise(labelled: LabelledBeats) -> FloatArray:
+    probability = labelled.noise_probability
+    clear = subtract(clear_stretches(labelled.beats), likely(labelled, probability, *SURE_NOISE))
+    is_alive = _share_outside(labelled, labelled.dead)
+    # Where no heart is ever seen, the quiet moments of noise are no pauses.
+    if (
+        not (len(clear) or len(labelled.vf))
+        and probability @ is_alive > MOSTLY_NOISE * is_alive.sum()
+    ):
+        return labelled.whole
+    return subtract(likely(labelled, probability, *NOISE), clear)
 
 
 def _without_false_beats(labelled: LabelledBeats) -> LabelledBeats:
@@ -179,9 +204,9 @@ def _among_beats(
 
 def _af(labelled: LabelledBeats, rules: Rules) -> FloatArray:
     stretches = _among_beats(labelled, ("af", "flutter"), AF)
-    if labelled.duration > rules.strip_s:
-        among_beats = labelled.mean(stretches, "af", "flutter") / labelled.mean(stretches, *BEATING)
-        stretches = stretches[among_beats >= MIN_LONG_RECORD_AF_PROBABILITY]
+    among_beats = labelled.mean(stretches, "af", "flutter") / labelled.mean(stretches, *BEATING)
+    fills_record = lengths(stretches) >= SUSTAINED_SHARE * labelled.duration
+    stretches = stretches[fills_record | (among_beats >= MIN_PAROXYSM_PROBABILITY)]
     return lasting_af(labelled, np.searchsorted(labelled.beats["time_s"], stretches), rules)
 
 

@@ -119,7 +119,7 @@ class LabelledBeats:
             "label": new,
             "confidence": either
             if confidence is None
-            else np.broadcast_to(confidence, old.shape)[rows],
+            else np.broadcast_to(confidence, old.shape)[rows].astype(either.dtype),
             "revised_by": by,
         }
         if "symbol" in self.beats:

@@ -3,14 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from beatclf._utils.arrays import BoolArray, FloatArray, runs
+from beatclf._utils.arrays import BoolArray, FloatArray
 from beatclf._utils.intervals import at_least, covered, lengths, union
 from beatclf.features.excerpts import excerpts
 from beatclf.models.rhythm import NOT_ECG
 from beatclf.recording import Recording
-from beatclf.rhythm.decoding import MIN_CLEAN_SIMILARITY, MIN_STANDSTILL_S, MIN_SUSPECT_S, SPARED_S
+from beatclf.rhythm.decoding import MIN_STANDSTILL_S, MIN_SUSPECT_S, SPARED_S
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.patterns import dropped_beats
 from beatclf.rhythm.rate import labels_of
@@ -25,7 +24,6 @@ _CAUSES = dict(zip(("noise", *NOT_ECG), (NOISE, LEAD_OFF, CALIBRATION, PULSE), s
 
 # A dropped beat leaves nothing steeper than this share of the two beats around it.
 MAX_DROPPED_BEAT_ACTIVITY = 0.2
-MAX_CLEAN_NOISE, MIN_CLEAR_BEATS = 0.3, 4
 # A flat line that starts this soon after a beat could be a heart that stopped.
 MAX_FLAT_DELAY_S = 2.5
 
@@ -79,15 +77,6 @@ def not_ecg(labelled: LabelledBeats) -> str | None:
         if cause in labelled.causes and 2 * lengths(labelled.causes[cause]).sum() > alive_s:
             return words
     return None
-
-
-def clear_stretches(beats: pd.DataFrame) -> FloatArray:
-    """Return the stretches in which some clean beats follow one another."""
-    clean = (beats["similarity"] > MIN_CLEAN_SIMILARITY) & (beats["noise"] < MAX_CLEAN_NOISE)
-    clean = clean.to_numpy(bool)
-    linked = runs(clean & np.roll(clean, 1) & np.isfinite(beats["rr_s"].to_numpy(float))) - 1
-    linked = linked[lengths(linked) + 1 >= MIN_CLEAR_BEATS]
-    return union(beats["time_s"].to_numpy(float)[linked] + [-0.15, 0.15])
 
 
 def _without_hum_pauses(recording: Recording, labelled: LabelledBeats) -> LabelledBeats:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.signal import butter, sosfilt
 
-from beatclf import detect
+from beatclf import analyze, detect
 from beatclf.evaluation.matching import match
 
 FS = 250
@@ -35,15 +35,22 @@ def n_errors(signal, times):
     return len(truth) + len(peaks) - 2 * len(match(truth, peaks, FS)[0])
 
 
-@pytest.mark.parametrize("interval_s", [0.28, 0.33])
-@pytest.mark.parametrize("size", [1.2, 2])
-def test_every_beat_of_a_fast_wide_run_is_found(interval_s, size):
+def fast_wide_run(interval_s, size):
     run = 40.1 + interval_s * np.arange(9)
     sinus = np.r_[np.arange(0.5, 40, 0.8), np.arange(run[-1] + 1, 59.5, 0.8)]
     alternans = size * np.resize([1, 0.7], len(run))
     waves = [(0, 0.035, 1), (0.15, 0.05, -0.45)]
-    signal = draw(sinus, NARROW, 60) + draw(run, waves, 60, alternans) + hiss(60)
-    assert n_errors(signal, np.r_[sinus, run]) == 0
+    return draw(sinus, NARROW, 60) + draw(run, waves, 60, alternans) + hiss(60), np.r_[sinus, run]
+
+
+@pytest.mark.parametrize(("interval_s", "size"), [(0.33, 1.2), (0.33, 2), (0.28, 2)])
+def test_every_beat_of_a_fast_wide_run_is_found(interval_s, size):
+    assert n_errors(*fast_wide_run(interval_s, size)) == 0
+
+
+def test_analyze_finds_the_smaller_beats_of_a_very_fast_run_on_its_second_search():
+    result = analyze(fast_wide_run(0.28, 1.2)[0], fs=FS)
+    assert result.episodes[["kind", "beats"]].to_numpy().tolist() == [["vt", 9]]
 
 
 @pytest.mark.parametrize("duration_s", [10, 60])

@@ -67,10 +67,10 @@ def test_no_kernel_of_the_detector_reads_past_an_end(tmp_path):
 
 _BREAKAGES = {
     "gone on import": "del numba.extending.lower_builtin",
-    "fails to compile": "del numba.core.cgutils.false_bit",
+    "fails to compile": "del llvmlite.ir.IRBuilder.cttz",
 }
 _DETECT = """
-import sys, numba.extending, numpy as np, beatclf
+import sys, llvmlite.ir, numba.extending, numpy as np, beatclf
 numba.njit(lambda: 0)()  # numba loads what it needs itself
 {}
 for signal in np.load(sys.argv[1]).values():

@@ -24,7 +24,7 @@ def rng():
 def strip_of(signal):
     recording, models = Recording.from_array(signal, 300), load_models(None)
     found = label_beats(recording, models)
-    return view_strip(recording, found.beats, found.noise_probability)
+    return view_strip(recording, found.beats, found.noise_probability, found.rhythm)
 
 
 def signal_of(duration_s=20, **options):

@@ -5,6 +5,7 @@ import struct
 import tracemalloc
 import zipfile
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -15,6 +16,7 @@ from beatclf.evidence import load_models
 from beatclf.models.file import FORMAT, SHIPPED, ModelFile
 from tests.io.fuzzing import damage, edits, tries
 
+RELEASED = Path(__file__).parents[1] / "stored" / "shipped" / "0.1.0"
 MODEL = ModelFile("beat", {"classes": ["N", "V"]}, {"weights": b"0 1\n" * 50})
 HEADER = {"format": FORMAT, "format_version": 1, "kind": "beat"}
 ANY_JSON = st.recursive(
@@ -53,10 +55,11 @@ def test_damage_to_the_file_never_changes_what_is_loaded(path, changes):
     assert set(loaded.parts.values()) <= {MODEL.parts["weights"]}
 
 
-@pytest.mark.parametrize("kind", ["beat", "af"])
+@pytest.mark.parametrize("kind", ["beat", "rhythm", "af"])
 def test_a_model_with_a_wrong_manifest_or_weights_loads_or_is_refused(path, kind):
-    sound = ModelFile.load(SHIPPED / f"{kind}.model")
-    assert load_models(SHIPPED / f"{kind}.model")
+    file = (RELEASED if kind == "af" else SHIPPED) / f"{kind}.model"
+    sound = ModelFile.load(file)
+    assert load_models(file)
 
     @tries
     @given(st.sampled_from(sorted(sound.manifest)), ANY_JSON, st.none() | edits)

@@ -70,7 +70,10 @@ def test_a_resting_ecg_has_its_median_beats_and_assessments(resting):
 
 
 def test_the_headline_is_the_weightiest_finding_and_not_the_first(strip):
-    page = render(replace(strip, label="other", findings=["PVC", "LBBB"]))
+    as_in_first_release = {key: x for key, x in strip.summary.items() if key != "headline"}
+    page = render(
+        replace(strip, label="other", findings=["PVC", "LBBB"], summary=as_in_first_release)
+    )
     assert "<h2>Left bundle branch block" in page
 
 
@@ -101,7 +104,7 @@ def test_a_recording_that_is_mostly_missing_gets_a_page_without_made_up_figures(
     signal = simulate(seconds, fs=200).recording.signal.copy()
     signal[1200:] = np.nan
     page = render(beatclf.analyze(signal, fs=200))
-    assert "Too noisy to read" in page
+    assert f"Nothing was recorded in a break of {seconds - 6} s" in page
     assert not re.search(r"\b(nan|inf)\b|\bNone\b(?! of)", page)
     assert "mm/mV" not in page
 

@@ -48,7 +48,8 @@ def test_an_overload_does_not_divide_vf_and_its_beats_are_masked():
 
 @pytest.mark.parametrize("seconds", [5, 200])
 def test_standstill_to_the_end_is_a_pause_however_long(seconds):
-    result = concluded(decoded(SINUS, (32, 300, "standstill", 0.9), duration=32 + seconds))
+    spans = (32, 300, "standstill", 0.9), (32, 300, "noise", 0.1)
+    result = concluded(decoded(SINUS, *spans, duration=32 + seconds))
     assert rows(result, "kind", "start_s", "end_s") == [["pause", 32, 32 + seconds]]
     assert result.episodes["confidence"].item() == pytest.approx(0.9)
 

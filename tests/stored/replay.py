@@ -38,7 +38,9 @@ class Replay:
         (block,) = blocks(self.recording, self.peaks, _READABLE)
         found = beat.extract(block, [name for name in beat.FAMILIES if name != "tsfresh"])
         middle = found.leads[0].values[len(self.peaks) // 2].tolist()
-        of_strip = record.describe_strip(self._strip(), list(record.FAMILIES))
+        # The beat tables of 0.1.0 lack a column that a later family needs.
+        families = [f for f in record.FAMILIES if f != "atrial" or "qrs_width_s" in self.beats]
+        of_strip = record.describe_strip(self._strip(), families)
         return dict(zip(found.names, middle, strict=True)) | of_strip
 
     def _beat(self, path: Path) -> pd.DataFrame:

@@ -9,8 +9,8 @@ from beatclf.features.columns import shifted
 from beatclf.rhythm.decoding import likely
 from beatclf.rhythm.evidence import Evidence
 from beatclf.rhythm.labelled import LabelledBeats
-from beatclf.rhythm.onset import is_abrupt
-from beatclf.rhythm.patterns import BeatSeries
+from beatclf.rhythm.onset import MAX_REGULAR_STEP, is_abrupt
+from beatclf.rhythm.patterns import SUSTAINED_SHARE, BeatSeries
 from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.rules import Rules
 
@@ -22,7 +22,7 @@ _TAUGHT = Rules()
 MIN_VT_PROBABILITY, MIN_SVT_PROBABILITY = 0.4, 0.4
 # The fast beats of a stretch join a run at this probability, and this cost of a change.
 SURE_VT, SURE_SVT = (0.7, 1.0), (0.7, 2.0)
-MIN_FLUTTER_PROBABILITY = 0.4
+MIN_FLUTTER_PROBABILITY, MIN_USUAL_SIMILARITY = 0.4, 0.98
 # A doubtful ventricular beat or run is taken for an artefact at this probability of noise.
 MIN_ARTEFACT_PROBABILITY, MAX_DOUBTFUL_CONFIDENCE = 0.15, 0.9
 # A beat is on time if the intervals around it differ by less than this share.
@@ -42,7 +42,7 @@ def mask_artefacts(labelled: LabelledBeats, evidence: Evidence, rules: Rules) ->
     family = beats["family"].to_numpy() - NO_FAMILY
     is_one_off = np.bincount(family, is_ventricular)[family] < MIN_FAMILY_BEATS
     changes = [np.abs(series.rr / shifted(series.rr, by) - 1) for by in (-1, 1)]
-    is_artefact = is_one_off & (np.maximum(*changes) < MAX_TIMING_ERROR)
+    is_artefact = is_one_off & (series.label == "V") & (np.maximum(*changes) < MAX_TIMING_ERROR)
     is_artefact |= _at(labelled.noise_probability, series.time) > MIN_ARTEFACT_PROBABILITY
     is_artefact &= is_ventricular & (beats["confidence"].to_numpy() < MAX_DOUBTFUL_CONFIDENCE)
     return _as_noise(labelled, series.time[is_artefact, None])
@@ -54,6 +54,10 @@ def revise_vt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> Labe
         return labelled
     probability = labelled.probability("vt", "vf")
     joining = _fast_within(labelled, likely(labelled, probability, *SURE_VT))
+    # The usual beat is ventricular only in a recording that is VT nearly throughout.
+    is_usual = labelled.beats["similarity"].to_numpy(float) > MIN_USUAL_SIMILARITY
+    if np.sum(joining & is_usual) < SUSTAINED_SHARE * is_usual.sum():
+        joining &= ~is_usual
     labelled = labelled.relabel(joining & (labels_of(labelled.beats) != "F"), "V", by=REVISER)
     series = BeatSeries(labelled, _TAUGHT)
     pairs = series.vt_runs[_highest(probability, series.time, series.vt_runs) < MIN_VT_PROBABILITY]
@@ -63,7 +67,7 @@ def revise_vt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> Labe
 
 
 def revise_svt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> LabelledBeats:
-    """Label the beats of a sure SVT as S, and those of a fast run that is no SVT as N."""
+    """Label the beats of a sure SVT as S, and those of a fast rhythm that is no SVT as N."""
     if labelled.rhythm is None:
         return labelled
     probability, series = labelled.probability("svt"), BeatSeries(labelled, _TAUGHT)
@@ -72,6 +76,10 @@ def revise_svt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> Lab
     labelled = labelled.relabel(joining, "S", by=REVISER)
     series = BeatSeries(labelled, _TAUGHT)
     pairs = series.svt_runs
+    changes = [np.abs(series.rr / shifted(series.rr, by) - 1) for by in (-1, 1)]
+    keeps_pace = (series.rr < 60 / _TAUGHT.svt_bpm) & (np.fmax(*changes) < MAX_REGULAR_STEP)
+    is_stray = keeps_pace & (series.label == "S") & ~series.members(pairs)
+    labelled = labelled.relabel(is_stray, "N", by=REVISER)
     if not len(pairs):
         return labelled
     # A resting ECG may show neither end of an SVT. Elsewhere, such a rate may be exercise.

@@ -59,6 +59,14 @@ class Artefacts:
         self._digitise(clip)
         return np.array([levels.min(axis=0), levels.max(axis=0)])
 
+    def noise_alone(self, n_seconds: int) -> Clip:
+        """Return one or two leads of noise, with no heart behind it."""
+        make = self._any_noise(rhythmic=False)
+        leads = [0.3 * make(n_seconds * _PER_SECOND) for _ in range(self.rng.choice([1, 1, 2]))]
+        clip = Clip(np.array(leads), np.full(n_seconds, NOISE), None)
+        self._digitise(clip)
+        return clip
+
     def _background(self, n: int) -> FloatArray:
         rng, grid = self.rng, np.arange(n) / RATE
         noise = log_uniform(rng, 0.0008, 0.012) * rng.standard_normal(n)

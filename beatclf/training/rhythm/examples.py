@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -29,13 +30,15 @@ from beatclf.training.rhythm.synthesis import RATE, Clip
 from beatclf.training.rhythm.targets import Beats, Somewhere
 
 CLIP_S = 80
+# So many clips of noise alone are made for each lead of recorded noise.
+_NOISE_CLIPS = 40
 # VF on a Holter tape is slow; that of other sources runs up to half as fast again.
 _VF_SPEEDS, _SPEEDS = (0.8, 1.5), (0.88, 1.14)
 
 
 @dataclass(frozen=True)
 class Example:
-    """`source` is its record's database, or "excerpt" or "script" for a made-up one."""
+    """`source` is its record's database, or else "excerpt", "script" or "noise"."""
 
     source: str
     inputs: Inputs
@@ -125,6 +128,17 @@ class Reader:
         for _ in range(count if donor else 0):
             assert donor
             yield self._spoilt("script", synthesis.play(donor, CLIP_S, rng), rng)
+
+    def noise_alone(self) -> Iterator[Example]:
+        """Yield each recorded noise whole, then clips. Repeated knocks can look much like beats."""
+        artefacts = Artefacts(self.noises, np.random.default_rng(self.seed))
+        clips = (
+            artefacts.noise_alone(CLIP_S).signal for _ in range(_NOISE_CLIPS * len(self.noises))
+        )
+        for signal in chain((lead[None] for lead in self.noises), clips):
+            recording = Recording.from_array(signal.T, RATE)
+            inputs = self.describe(recording, self.detect(recording).beats)
+            yield Example("noise", inputs, np.full(len(inputs.beats), targets.NOISE))
 
     def _spoilt(self, source: str, clip: Clip, rng: np.random.Generator) -> Example:
         levels = Artefacts(self.noises, rng).spoil(clip)

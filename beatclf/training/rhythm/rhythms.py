@@ -100,7 +100,7 @@ class Script:
 
     def flutter(self, stop: float) -> None:
         rng, start = self.rng, self.now
-        ratios = [[2], [2], [3], [4], [4], [2, 4], [2, 3, 4], [3, 4, 5, 6]][rng.integers(8)]
+        ratios = [[2], [2], [3], [3], [4], [4], [2, 4], [2, 3, 4], [3, 4, 5, 6]][rng.integers(9)]
         delay, jitter = 0.0, 0.03 if len(ratios) > 1 else 0.003
         while self.now < stop:
             change = rng.normal(0, jitter) - delay
@@ -231,7 +231,7 @@ _RHYTHMS: tuple[tuple[Callable[[Script, float], None], float], ...] = (
     (Script.exercise, 5),
     (Script.premature, 3.5),
     (Script.fibrillation, 3),
-    (Script.flutter, 3),
+    (Script.flutter, 5),
     (Script.svt, 2.5),
     (Script.vt, 2),
     (Script.escape, 1.5),

@@ -35,8 +35,8 @@ class Settings(TaskSettings):
 
     `intervals` need only beat and rhythm marks; they teach the odds of AF from timing. Each strip
     in sinus rhythm is played in `scripts` other rhythms. `shares` weighs each database, and the
-    sources "excerpt" and "script", in training; the default is 1. The model is the mean of
-    `networks` networks.
+    sources "excerpt", "script" and "noise", in training; the default is 1. The model is the mean
+    of `networks` networks.
     """
 
     data: tuple[str, ...] = ("mitdb", "vfdb", "cudb", "nsrdb", "cinc2015", "chapman", "ptbxl")
@@ -82,6 +82,7 @@ class RhythmTask(Task[Settings, RecordExamples, RhythmModel, Outcome]):
         calls = {path: partial(read_intervals, path) for path in self.intervals}
         self.timing = fit_timing(for_each_record(calls, "intervals", jobs=self.jobs).values())
         noise = tuple(locate(name.parent) / name.name for name in map(Path, settings.noise))
+        self.noise_alone = list(Reader.of(self.timing, noise, settings.seed).noise_alone())
         work = partial(_read, timing=self.timing, noise=noise, settings=settings)
         return for_each_record({p: partial(work, p) for p in paths}, "reading", jobs=self.jobs)
 
@@ -95,7 +96,7 @@ class RhythmTask(Task[Settings, RecordExamples, RhythmModel, Outcome]):
     def fit(self, examples: Mapping[Path, RecordExamples], patients: Patients) -> RhythmModel:
         settings = self.settings
         return fitting.fit(
-            [example for record in examples.values() for example in record.examples],
+            [e for record in examples.values() for e in record.examples] + self.noise_alone,
             self.timing,
             settings.shares,
             steps=settings.steps,
