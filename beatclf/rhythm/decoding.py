@@ -7,6 +7,7 @@ import pandas as pd
 
 from beatclf._utils.arrays import FloatArray, IntArray, runs, within
 from beatclf._utils.intervals import NONE, at_least, covered, lengths, subtract, union
+from beatclf._utils.moving import window_mean
 from beatclf.models.af import likeliest_path
 from beatclf.models.rhythm import AV_BLOCKS, BEATING, NOT_ECG
 from beatclf.rhythm.labelled import LabelledBeats
@@ -17,7 +18,7 @@ from beatclf.rhythm.runs import gaps_between
 
 # For each kind of stretch: the probability above which a second speaks for it, and the cost, in
 # log-odds, of starting or ending one.
-VF, NOISE, AF, AV_BLOCK = (0.45, 5.0), (0.6, 0.8), (0.5, 6.0), (0.65, 1.0)
+VF, NOISE, AF, AV_BLOCK = (0.5, 5.0), (0.6, 0.8), (0.5, 6.0), (0.65, 1.0)
 POSSIBLE_VF = (0.15, 1.5)
 # Clean beats in a row outweigh any less probability of noise.
 SURE_NOISE = (0.93, 0.8)
@@ -32,6 +33,7 @@ MAX_ODDS = 4.0
 MAX_OVERLOAD_S = 6.0
 # Noise, such as that of chest compressions, says this much less against VF than a beat does.
 NOISE_DISCOUNT = 0.8
+VF_CONTEXT_S, MIN_VF_CONTEXT = 15, 0.5
 # The model knows no shorter gap as standstill.
 MIN_STANDSTILL_S = 2.0
 HIDING_BEATS = ("noise", "vf", "vt", *NOT_ECG)
@@ -116,10 +118,13 @@ def _with_vf(labelled: LabelledBeats, other_signal: FloatArray, rules: Rules) ->
     # VT in which no beats can be told apart is ventricular flutter.
     gaps = gaps_between(labelled.beats["time_s"].to_numpy(float), labelled.beatless)
     has_no_beats = 1 - _share_outside(labelled, at_least(gaps, MIN_STANDSTILL_S))
-    probability = labelled.probability("vf") + has_no_beats * labelled.probability("vt")
-    weight = _share_outside(labelled, labelled.dead) * (
-        1 - NOISE_DISCOUNT * labelled.probability("noise")
+    vf, vt, noise = map(labelled.probability, ("vf", "vt", "noise"))
+    # Amid signs of VF, so is what seems VT for a while.
+    is_flutter = np.maximum(
+        has_no_beats, window_mean(vf, VF_CONTEXT_S, VF_CONTEXT_S) > MIN_VF_CONTEXT
     )
+    probability = vf + is_flutter * vt
+    weight = _share_outside(labelled, labelled.dead) * (1 - NOISE_DISCOUNT * noise)
     vf = likely(labelled, probability, *VF, weight)
     vf = subtract(vf, union(at_least(labelled.dead, MAX_OVERLOAD_S), other_signal))
     alive_s = lengths(vf) - covered(labelled.dead, *vf.T)

@@ -20,9 +20,9 @@ from tests.rhythm.test_rule_episodes import SINUS, codes, scripted
 RULES = Rules()
 
 
-def decoded(script, *stretches, duration=None, dead=NONE, rules=RULES):
+def decoded(script, *stretches, duration=None, dead=NONE, rules=RULES, **columns):
     """Each stretch is a start, an end, a class and its probability. The rest is sinus rhythm."""
-    labelled = scripted(script)
+    labelled = scripted(script, **columns)
     duration = duration or labelled.duration
     rhythm = pd.DataFrame(0.0, range(int(np.ceil(duration))), CLASSES)
     for start, end, name, probability in stretches:
@@ -75,8 +75,15 @@ def test_quiet_after_a_fault_needs_a_look_until_a_reviewer_has_had_one():
 
 
 def test_noise_that_may_be_vf_needs_a_look():
-    result = concluded(decoded(SINUS * 2, (20, 30, "noise", 0.7), (20, 30, "vf", 0.3)))
+    spans = (20, 30, "noise", 0.7), (20, 30, "vf", 0.3)
+    result = concluded(decoded(SINUS * 2, *spans, similarity=0.5))
     assert (codes(result), [row["suspect"] for row in result.needs_review]) == ([], ["vf"])
+
+
+@pytest.mark.parametrize(("probability", "kinds"), [(0.8, []), (0.99, ["unreadable"])])
+def test_clean_beats_outweigh_doubtful_noise(probability, kinds):
+    result = concluded(decoded(SINUS * 2, (20, 30, "noise", probability)))
+    assert result.episodes["kind"].tolist() == kinds
 
 
 @pytest.mark.parametrize(("name", "detail"), [("af", ""), ("flutter", "flutter")])
