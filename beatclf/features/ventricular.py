@@ -99,7 +99,7 @@ def _fusion(view: LeadView) -> Columns:
     normal = np.linalg.qr(np.column_stack([dominant, slope]))[0]
     templates = unit(detrend(view.templates[:, QRS_ST]))
     sizes = np.bincount(view.family)
-    weight = (sizes >= 3) * np.sqrt(sizes) * np.maximum(0.9 - templates @ dominant, 0)
+    weight = np.sqrt(sizes) * (sizes >= 3) * np.maximum(0.9 - templates @ dominant, 0)
     foci = np.argsort(-weight, kind="stable")[: min(_FOCI, np.count_nonzero(weight))]
     names = ("share", "fit", "normal_share", "focus_early", "focus_share")
     if not len(foci):

@@ -25,7 +25,7 @@ def records(library: Library) -> Answer:
     rows = []
     for task in library.tasks:
         outcome = library.outcomes[task.name]
-        row = {"name": task.name, "error": outcome.error}
+        row: dict[str, Any] = {"name": task.name, "error": outcome.error}
         if figures := outcome.figures:
             row |= {key: figures[key] for key in ("label", "beats", "S", "V", "reviewed")}
             row["length"] = length(figures["duration_s"])

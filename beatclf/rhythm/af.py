@@ -6,7 +6,7 @@ from beatclf._utils.arrays import FloatArray, runs
 from beatclf._utils.intervals import NONE, lengths
 from beatclf._utils.moving import window_mean
 from beatclf.models.af import STEP, AfModel, decode
-from beatclf.rhythm.decoding import MIN_AF_BEATS, lasting_af
+from beatclf.rhythm.decoding.atrial import MIN_AF_BEATS, lasting_af
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.rules import Rules

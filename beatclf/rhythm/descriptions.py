@@ -8,7 +8,7 @@ from beatclf._utils.arrays import FloatArray, StrArray
 from beatclf._utils.intervals import covered, lengths
 from beatclf.models.rhythm import AV_BLOCKS
 from beatclf.rhythm import quality
-from beatclf.rhythm.decoding import HIDING_BEATS
+from beatclf.rhythm.decoding.standstill import HIDING_BEATS
 from beatclf.rhythm.patterns import BeatSeries
 
 # A tachycardia that lasts this long is called sustained.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from beatclf._utils.intervals import NONE, at_least, lengths, subtract, union
-from beatclf.rhythm.decoding import MIN_SUSPECT_S
+from beatclf.rhythm.decoding.path import MIN_SUSPECT_S
 from beatclf.rhythm.findings import FINDINGS, MIN_SURE_CONFIDENCE, Finding
 from beatclf.rhythm.labelled import LabelledBeats
 

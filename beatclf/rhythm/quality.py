@@ -9,7 +9,8 @@ from beatclf._utils.intervals import at_least, covered, lengths, union
 from beatclf.features.excerpts import excerpts
 from beatclf.models.rhythm import NOT_ECG
 from beatclf.recording import Recording
-from beatclf.rhythm.decoding import MIN_STANDSTILL_S, MIN_SUSPECT_S, SPARED_S
+from beatclf.rhythm.decoding.path import MIN_STANDSTILL_S, MIN_SUSPECT_S
+from beatclf.rhythm.decoding.standstill import SPARED_S
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.patterns import dropped_beats
 from beatclf.rhythm.rate import labels_of

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from beatclf._utils.arrays import FloatArray, IntArray, runs
-from beatclf._utils.intervals import covered, union
+from beatclf._utils.intervals import covered
 from beatclf.beats.views import detrend
 from beatclf.features.excerpts import excerpts
 from beatclf.recording import Recording
@@ -30,7 +30,7 @@ def with_missed_vt_beats(
 ) -> pd.DataFrame:
     """Add the complexes that repeat a V beat nearby. Each takes that beat's row."""
     time, is_ventricular = beats["time_s"].to_numpy(float), labels_of(beats) == "V"
-    stretches = union(runs((rhythm["vt"] + rhythm["vf"]).to_numpy() > MIN_VT_PROBABILITY))
+    stretches = runs((rhythm["vt"] + rhythm["vf"]).to_numpy() > MIN_VT_PROBABILITY).astype(float)
     pieces = [
         (s, min(s + _PIECE_S, end))
         for start, end in stretches

@@ -87,7 +87,7 @@ def _before_qrs(waves: FloatArray, usual: BoolArray) -> Columns:
     """Compare what precedes each QRS complex with the mean of its usual neighbours'."""
     weighed = waves * usual[:, None]
     sums = np.cumsum(np.pad(weighed, ((5, 4), (0, 0))), axis=0)
-    counts = np.convolve(usual, np.ones(9, np.float32))[4:-4] - usual
+    counts: FloatArray = np.convolve(usual, np.ones(9, np.float32))[4:-4] - usual
     others = (sums[9:] - sums[:-9] - weighed) / np.maximum(counts, 1)[:, None]
     return {
         "p_like_neighbours": dot(unit(waves), unit(others)),

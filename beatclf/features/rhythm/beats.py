@@ -29,8 +29,8 @@ _ABRUPT, _SAME_RATE = 0.2, 0.15
 
 def beat_columns(beats: pd.DataFrame) -> Columns:
     """Return the columns that `beat_features` needs, with those that take the whole recording."""
-    names = ("rr_s", "p_N", "p_S", "p_V", "p_F", "p_Q", "similarity", "noise", "p_similarity")
-    names += ("p_amplitude", "p_match", "qrs_width_s", "spike")
+    names = ["rr_s", "p_N", "p_S", "p_V", "p_F", "p_Q", "similarity", "noise", "p_similarity"]
+    names += ["p_amplitude", "p_match", "qrs_width_s", "spike"]
     columns = {name: beats[name].to_numpy(np.float32) for name in names}
     log_rr = np.log(np.clip(columns["rr_s"], 0.1, _LONGEST_S))
     return columns | {

@@ -36,7 +36,7 @@ def over_intervals(values: FloatArray, time: FloatArray, n_seconds: int) -> Floa
     return time_means(np.ascontiguousarray(values), time[:-1].copy(), n_seconds)
 
 
-def nearest(seconds: IntArray, n_seconds: int) -> IntArray:
+def nearest(seconds: IntArray | FloatArray, n_seconds: int) -> IntArray:
     """Return, for every second, the index of the nearest of these sorted `seconds`."""
     return np.searchsorted((seconds[1:] + seconds[:-1]) / 2, np.arange(n_seconds))
 

@@ -13,7 +13,7 @@ from beatclf._utils.intervals import NONE, lengths, subtract, union
 from beatclf._utils.moving import window_mean
 from beatclf.features.columns import shifted
 from beatclf.models.record import LABELS
-from beatclf.rhythm.decoding import MIN_CLEAN_SIMILARITY, clear_stretches
+from beatclf.rhythm.decoding.noise import MIN_CLEAN_SIMILARITY, clear_stretches
 from beatclf.rhythm.evidence import Evidence
 from beatclf.rhythm.examination import is_paced
 from beatclf.rhythm.labelled import LabelledBeats

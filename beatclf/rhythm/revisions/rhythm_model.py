@@ -6,7 +6,7 @@ from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, within
 from beatclf._utils.intervals import union
 from beatclf.beats.register import NO_FAMILY
 from beatclf.features.columns import shifted
-from beatclf.rhythm.decoding import likely
+from beatclf.rhythm.decoding.path import likely
 from beatclf.rhythm.evidence import Evidence
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.onset import MAX_REGULAR_STEP, is_abrupt

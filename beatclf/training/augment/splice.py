@@ -105,7 +105,7 @@ def _ventricles(
     if (ventricular := np.isin(labels, ("V", "F"))).any():
         # With few conducted beats to compare with, only its width shows that a beat is V.
         least = (1.6 if ventricular.mean() > 0.3 else 1.1) * width**0.5
-        in_runs = np.mean(np.roll(ventricular, 1)[ventricular]) > 0.5
+        in_runs = bool(np.mean(np.roll(ventricular, 1)[ventricular]) > 0.5)
         focus = _focus(normals[ventricular], least, in_runs, rng)
         if ectopics is not None and not (in_runs and rng.random() < 0.4):
             focus = ectopics[ventricular]

@@ -93,7 +93,8 @@ def fit(frames: FloatArray, targets: FloatArray, steps: int, seed: int) -> Float
         optimiser.step()
         with torch.no_grad():
             for matrix, momentum in zip(matrices, momenta, strict=True):
+                assert matrix.grad is not None
                 momentum.lerp_(matrix.grad, 0.1)
                 direction = _orthogonalised(matrix.grad.lerp(momentum, 0.9))
-                matrix -= _MUON_RATE * pace * (direction + _WEIGHT_DECAY * matrix)
+                matrix.sub_(_MUON_RATE * pace * (direction + _WEIGHT_DECAY * matrix))
     return network.flat_weights()

@@ -122,7 +122,7 @@ class Splicer:
                 1, 0.03, len(early)
             )
         elif rhythm == "run":
-            first = max(rng.integers(-5, duration_s / sinus), 0)
+            first = max(rng.integers(-5, int(duration_s / sinus)), 0)
             run = slice(first, first + round(log_uniform(rng, 3, rng.choice([12, 150]))))
             jitter = rng.normal(1, rng.uniform(0.01, 0.07), n)
             intervals[run] = (log_uniform(rng, 0.25, 0.55) * jitter[run]).clip(0.21)
@@ -150,7 +150,9 @@ class Splicer:
         rng = self.rng
         wobble = rng.normal(0, rng.choice([0, 0.05]), n_samples)
         phase = np.cumsum(2 * np.pi * rng.uniform(4, 7) / FS + wobble)
-        return log_uniform(rng, 0.02, 0.15) * sum(np.sin(k * phase) / k**1.5 for k in (1, 2, 3))
+        return log_uniform(rng, 0.02, 0.15) * np.sum(
+            [np.sin(k * phase) / k**1.5 for k in (1, 2, 3)], axis=0
+        )
 
 
 def _window(start_s: float, stop_s: float) -> FloatArray:

@@ -121,7 +121,7 @@ class Artefacts:
         """Put another signal in place of every lead: at either end, between or throughout."""
         rng, n_seconds = self.rng, len(clip.targets)
         length = int(rng.integers(5, n_seconds * 2 // 3))
-        start = rng.choice([0, n_seconds - length, rng.integers(n_seconds - length)])
+        start = rng.choice([0, n_seconds - length, int(rng.integers(n_seconds - length))])
         start, stop = (0, n_seconds) if rng.random() < 0.35 else (start, start + length)
         make, kind = self._other_signal((stop - start) * _PER_SECOND)
         size = 1.0 if kind == "lead_off" else log_uniform(rng, 0.4, 3)
@@ -162,7 +162,7 @@ class Artefacts:
         """Return recorded noise at another speed. Above about 1.5 Hz it has an RMS of one."""
         if not self.noises:
             return _knocks_or_hiss(n, self.rng)
-        source = self.noises[self.rng.integers(len(self.noises))]
+        source = self.noises[int(self.rng.integers(len(self.noises)))]
         at = self.rng.integers(len(source)) + np.arange(n) * log_uniform(self.rng, 0.8, 1.7)
         whole = np.abs(at % (2 * len(source) - 2) - (len(source) - 1)).astype(int)
         noise = source[whole] - source[whole].mean()

@@ -86,6 +86,7 @@ class Reader:
     def original(self, record: Path, recording: Recording, beats: pd.DataFrame) -> Example:
         """Return the record as it is."""
         database, n_seconds = record_id(record).split("/")[0], int(np.ceil(recording.duration))
+        known: tuple[IntArray, Somewhere | None]
         if beside(record, "atr").is_file():
             annotations = read_annotations(record)
             classes = targets.of_annotations(annotations, recording.duration, database)

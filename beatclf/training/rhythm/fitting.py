@@ -167,7 +167,7 @@ def _loss(probabilities: Any, pool: _Pool, rows: IntArray) -> Any:
     each_second = -torch.log(of_sets(pool.targets) + 1e-4).mean()
     # A window that shows only part of a span may lack the second that is wanted.
     in_span = pool.wanted[rows] > 0
-    beyond = np.clip(rows[:, [0, -1]] + [-1, 1], 0, len(pool.wanted) - 1)
+    beyond = np.clip(rows[:, [0, -1]] + np.array([-1, 1]), 0, len(pool.wanted) - 1)
     is_cut = (pool.wanted[beyond] > 0) & in_span[:, [0, -1]] & (in_span.mean(axis=1) < 1)[:, None]
     is_whole = torch.from_numpy(in_span.any(axis=1) & ~is_cut.any(axis=1))
     missed = -torch.log(of_sets(pool.wanted).topk(2).values.mean(-1) + 1e-3) * is_whole

@@ -66,7 +66,7 @@ def summarise(
 ) -> tuple[str, dict[str, Any]]:
     """Return the scores of one database's records, as text and for JSON."""
     named = {record_id(path): outcome for path, outcome in sorted(outcomes.items())}
-    texts, scores = [], {}
+    texts, scores = [], dict[str, Any]()
     if alarms := {
         n: o.alarm for n, o in named.items() if o.alarm and o.alarm[0].kind in GRAVE_ALARMS
     }:

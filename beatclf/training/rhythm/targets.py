@@ -19,7 +19,7 @@ from beatclf.evaluation.rhythm_reference import RhythmReference, marked_findings
 from beatclf.io.annotations import Annotations
 from beatclf.labels import DEFAULT_MAPPING, MAPPINGS
 from beatclf.models import rhythm
-from beatclf.rhythm.decoding import MIN_STANDSTILL_S
+from beatclf.rhythm.decoding.path import MIN_STANDSTILL_S
 from beatclf.rhythm.rate import labels_of
 
 

@@ -133,6 +133,11 @@ def _has_known_rhythm(record: Path) -> bool:
     return bool(beside(record, "atr").is_file() or read_alarm(header) or strip_rhythms(header))
 
 
+def _is_ordinary_strip(record: Path) -> bool:
+    rhythms = strip_rhythms(beside(record, "hea"))
+    return rhythms is not None and bool(rhythms) and 1 not in rhythms.values()
+
+
 def _read(
     record: Path, timing: Logistic, noise: tuple[Path, ...], settings: Settings
 ) -> RecordExamples:
@@ -147,10 +152,7 @@ def _read(
             _VF_EXCERPTS if has_vf else _EXCERPTS * max(min(round(recording.duration / 1800), 2), 1)
         )
         examples += reader.excerpts(record, recording, original.targets, count)
-    elif (
-        recording.duration <= _LONGEST_DONOR_S
-        and 1 not in (strip_rhythms(beside(record, "hea")) or {0: 1}).values()
-    ):
+    elif recording.duration <= _LONGEST_DONOR_S and _is_ordinary_strip(record):
         examples += reader.scripts(record, recording, detected.beats, settings.scripts)
     return RecordExamples(detected, examples)
 
