@@ -122,7 +122,7 @@ class Splicer:
                 1, 0.03, len(early)
             )
         elif rhythm == "run":
-            first = max(rng.integers(-5, int(duration_s / sinus)), 0)
+            first = max(int(rng.integers(-5, int(duration_s / sinus))), 0)
             run = slice(first, first + round(log_uniform(rng, 3, rng.choice([12, 150]))))
             jitter = rng.normal(1, rng.uniform(0.01, 0.07), n)
             intervals[run] = (log_uniform(rng, 0.25, 0.55) * jitter[run]).clip(0.21)
