@@ -23,6 +23,8 @@ from beatclf.rhythm.rules import Rules
 
 # The record model must be this sure to call a strip other when no finding says why.
 MIN_ATYPICAL_PROBABILITY = 0.7
+# In one lead, P and T waves often pass for flutter waves.
+MIN_FLUTTER_PROBABILITY = 0.8
 # Only so long a stretch of another rhythm shows that AF starts or stops within a strip.
 MIN_OTHER_RHYTHM_S = 10.0
 MIN_LONE_BEAT_CONFIDENCE, MIN_RUN_CONFIDENCE = 0.9, 0.8
@@ -64,7 +66,8 @@ def apply_record_model(labelled: LabelledBeats, evidence: Evidence, rules: Rules
         confidence = {"af": float(evidence.record_probabilities[LABELS.index("af")])}
         af = subtract(labelled.whole, labelled.unreadable)
         return replace(labelled, af=af, strip_confidence=confidence)
-    labelled = replace(labelled, af=sure_flutter(labelled) if label == "other" else NONE)
+    flutter = sure_flutter(labelled, MIN_FLUTTER_PROBABILITY)
+    labelled = replace(labelled, af=flutter if label == "other" else NONE)
     if label == "noisy":
         return labelled.with_noise(subtract(labelled.whole, clear_stretches(labelled.beats)))
     # The record model was taught no pacing, and takes its steady rhythm for a normal one.

@@ -22,7 +22,7 @@ _TAUGHT = Rules()
 MIN_VT_PROBABILITY, MIN_SVT_PROBABILITY = 0.4, 0.4
 # The fast beats of a stretch join a run at this probability, and this cost of a change.
 SURE_VT, SURE_SVT = (0.7, 1.0), (0.7, 2.0)
-MIN_FLUTTER_PROBABILITY, MIN_USUAL_SIMILARITY = 0.4, 0.98
+MIN_USUAL_SIMILARITY = 0.98
 # A doubtful ventricular beat or run is taken for an artefact at this probability of noise.
 MIN_ARTEFACT_PROBABILITY, MAX_DOUBTFUL_CONFIDENCE = 0.15, 0.9
 # A beat is on time if the intervals around it differ by less than this share.
@@ -89,9 +89,9 @@ def revise_svt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> Lab
     return labelled.relabel(series.members(pairs[~is_svt]), "N", by=REVISER)
 
 
-def sure_flutter(labelled: LabelledBeats) -> FloatArray:
+def sure_flutter(labelled: LabelledBeats, least: float) -> FloatArray:
     """Return the AF that is flutter. The models of whole strips were not taught to know it."""
-    return labelled.af[labelled.mean(labelled.af, "flutter") > MIN_FLUTTER_PROBABILITY]
+    return labelled.af[labelled.mean(labelled.af, "flutter") > least]
 
 
 def _at(values: FloatArray, time: FloatArray) -> FloatArray:

@@ -11,6 +11,8 @@ from beatclf.rhythm.rate import labels_of
 from beatclf.rhythm.revisions.rhythm_model import sure_flutter
 from beatclf.rhythm.rules import Rules
 
+MIN_FLUTTER_PROBABILITY = 0.4
+
 
 def apply_twelve_lead_model(
     labelled: LabelledBeats, evidence: Evidence, rules: Rules
@@ -34,4 +36,4 @@ def apply_twelve_lead_model(
         return labelled
     if scores["AF"] >= PRESENT:
         return replace(labelled, af=labelled.whole, strip_confidence={"af": scores["AF"]})
-    return replace(labelled, af=sure_flutter(labelled))
+    return replace(labelled, af=sure_flutter(labelled, MIN_FLUTTER_PROBABILITY))

@@ -32,7 +32,17 @@ from beatclf.training.record.examples import Example, cached_examples, read_exam
 from beatclf.training.records import Records, for_each_record
 from beatclf.training.task import Report, Task, TaskSettings, Validation
 
-USUAL_FAMILIES = ("beats", "timing", "events", "waves", "ivora", "mykoliuk", "assaraf")
+USUAL_FAMILIES = (
+    "beats",
+    "timing",
+    "events",
+    "waves",
+    "ivora",
+    "mykoliuk",
+    "assaraf",
+    "rhythm",
+    "atrial",
+)
 
 # What a model of the user's own classes answers for a record with too few beats for features.
 NO_CLASS = "(none)"
