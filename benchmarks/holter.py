@@ -1,4 +1,4 @@
-"""Time and peak memory of `beatclf analyze`, file to report, on a day and on ten days.
+"""Time and peak memory of `beatclf analyze`, file to report, on a day and on two weeks.
 
 The recordings are mitdb's 48 records joined end to end (2 leads, 360 Hz), over and over. The peer
 is NeuroKit2's `ecg_clean` and `ecg_peaks` on one lead that is already in memory.
@@ -29,10 +29,10 @@ import sys, time, beatclf, neurokit2
 recording = beatclf.read(sys.argv[1], lead=0)
 lead, fs, times = recording.signal[:, 0].copy(), round(recording.fs), []
 for _ in range(int(sys.argv[2])):
-    wall, cpu = time.perf_counter(), time.process_time()
+    began = time.perf_counter()
     neurokit2.ecg_peaks(neurokit2.ecg_clean(lead, sampling_rate=fs), sampling_rate=fs)
-    times.append((time.perf_counter() - wall, time.process_time() - cpu))
-print(*min(times))
+    times.append(time.perf_counter() - began)
+print(min(times))
 """
 
 
@@ -83,7 +83,10 @@ JOINERS = {"edf": join_as_edf, "wfdb": join_as_wfdb}
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=float, nargs="+", default=[24, 240])
+    parser.add_argument("--hours", type=float, nargs="+", default=[24, 336])
+    parser.add_argument(
+        "--jobs", type=int, nargs="+", default=[1, 2], help="cores; the last is for all lengths"
+    )
     parser.add_argument("--format", choices=JOINERS, default="edf")
     parser.add_argument("--repeats", type=int, default=3, help="runs of the first length")
     parser.add_argument("--keep", type=Path, help="a folder to keep the files and reports in")
@@ -93,28 +96,29 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        analyze = (*BEATCLF, "analyze", "-o", folder / "out", "--redo", "--jobs", 1)
+        analyze = (*BEATCLF, "analyze", "-o", folder / "out", "--redo", "--jobs")
         join = JOINERS[options.format]
-        measure(*analyze, join(folder / "warm-up", 900 * FS))
+        measure(*analyze, 1, join(folder / "warm-up", 900 * FS))
 
-        print("hours      beats   wall s    CPU s  peak MiB  page MB  ratio")
-        first = None
+        print("hours cores      beats   wall s    CPU s  peak MiB  page MB  ratio")
+        peer_s = 0.0
         for hours in options.hours:
             path = join(folder / f"holter-{round(hours * 60)}-min", round(hours * 3600) * FS)
-            cost = best(1 if first else options.repeats, *analyze, path)
-            if first is None:
-                peer = measure(sys.executable, "-c", _PEER, path, options.repeats)
-                wall, cpu = map(float, peer.out.split())
-                first, against = cost, f"NeuroKit2's {wall:.2f} s ({cost.cpu_s / cpu:.2f} by CPU)"
-            else:
-                wall, against = first.wall_s, f"the time of {options.hours[0]:g} hours"
-            page = folder / "out" / f"{path.stem}.html"
-            beats = json.loads(page.with_suffix(".json").read_text())["beats"]["total"]
-            print(
-                f"{hours:5g} {beats:10,} {cost.wall_s:8.2f} {cost.cpu_s:8.2f} {cost.peak_mib:9.0f} "
-                f"{page.stat().st_size / 1e6:8.2f}  {cost.wall_s / wall:.2f} times {against}",
-                flush=True,
-            )
+            is_first, page = not peer_s, folder / "out" / f"{path.stem}.html"
+            if is_first:
+                peer_s = float(measure(sys.executable, "-c", _PEER, path, options.repeats).out)
+                against, base_s = f"NeuroKit2's {peer_s:.2f} s", peer_s
+            for jobs in options.jobs if is_first else options.jobs[-1:]:
+                cost = best(options.repeats if is_first else 1, *analyze, jobs, path)
+                beats = json.loads(page.with_suffix(".json").read_text())["beats"]["total"]
+                print(
+                    f"{hours:5g} {jobs:5} {beats:10,} {cost.wall_s:8.2f} {cost.cpu_s:8.2f} "
+                    f"{cost.peak_mib:9.0f} {page.stat().st_size / 1e6:8.2f}  "
+                    f"{cost.wall_s / base_s:.2f} times {against}",
+                    flush=True,
+                )
+            if is_first:
+                against, base_s = f"the time of {hours:g} hours", cost.wall_s
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How long a user waits for `--help`, and for a simulated 30 s strip on the first run and after."""
+"""How long a user waits for `--help`, for `demo` on the first run and after, and for a strip."""
 
 import argparse
 import sys
@@ -34,8 +34,20 @@ def main() -> None:
         analyze = ("analyze", strip, "-o", Path(scratch, "out"), "--redo")
         rows = [("--help", best(options.repeats, *BEATCLF, "--help"), _numeric_imports("--help"))]
         if not options.skip_first_run:
-            cost = measure(*BEATCLF, *analyze, env={"NUMBA_CACHE_DIR": f"{scratch}/kernels"})
-            rows.append(("30 s strip, first run", cost, f"says {cost.err.strip()!r}"))
+            first, later = (
+                measure(
+                    *BEATCLF,
+                    "demo",
+                    "-o",
+                    f"{scratch}/{k}",
+                    env={"NUMBA_CACHE_DIR": f"{scratch}/kernels"},
+                )
+                for k in range(2)
+            )
+            rows.append(
+                ("demo, first run", first, f"{first.wall_s / later.wall_s:.1f} times the next")
+            )
+            rows.append(("demo", later, ""))
         imports = _numeric_imports(*analyze)
         rows.append(("30 s strip", best(options.repeats, *BEATCLF, *analyze), imports))
         if find_spec("neurokit2"):
