@@ -146,7 +146,7 @@ def complete_evidence(
     rules: Rules,
 ) -> Evidence:
     """Measure the waves and ask the 12-lead model."""
-    evidence = Evidence(labelled, record_probabilities)
+    evidence = Evidence(labelled, record_probabilities, is_resting=is_resting(recording))
     revised = revise(evidence, rules, BEFORE_MEASURING)
     model = models.files.get("twelve-lead")
     return replace(evidence, examination=examine(recording, revised.beats, revised.af, model=model))

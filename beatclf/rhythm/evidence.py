@@ -19,3 +19,4 @@ class Evidence:
     record_probabilities: FloatArray | None = None
     examination: Examination = field(default_factory=Examination)
     own_classes: dict[str, float] | None = None
+    is_resting: bool = False  # a strip for the 12-lead model

@@ -37,6 +37,8 @@ def mask_artefacts(labelled: LabelledBeats, evidence: Evidence, rules: Rules) ->
 
     That is so where the rhythm model suspects noise, and for a one-off shape that comes on time.
     """
+    if evidence.is_resting:  # the 12-lead model judges each beat, and sees more leads
+        return labelled
     series, beats = BeatSeries(labelled, rules), labelled.beats
     is_ventricular = np.isin(series.label, ("V", "F"))
     family = beats["family"].to_numpy() - NO_FAMILY
@@ -83,9 +85,8 @@ def revise_svt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> Lab
     if not len(pairs):
         return labelled
     # A resting ECG may show neither end of an SVT. Elsewhere, such a rate may be exercise.
-    is_at_rest = evidence.examination.beat_scores is not None
     is_svt = _highest(probability, series.time, pairs) >= MIN_SVT_PROBABILITY
-    is_svt &= is_at_rest | is_abrupt(series.rr, pairs)
+    is_svt &= evidence.is_resting | is_abrupt(series.rr, pairs)
     return labelled.relabel(series.members(pairs[~is_svt]), "N", by=REVISER)
 
 
