@@ -177,7 +177,7 @@ def conclude(reading: Reading, edits: list[Edit] | None = None) -> Analysis:
 def machine_beats(evidence: Evidence, rules: Rules) -> LabelledBeats:
     """Return the beats as the models and revisions leave them, before any edit."""
     labelled = revise(evidence, rules)
-    return replace(labelled, beats=with_groups(labelled.beats))
+    return replace(labelled, beats=with_groups(labelled.beats, labelled.af))
 
 
 def assemble(

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from beatclf._utils.arrays import BoolArray, FloatArray, IntArray
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, within
+from beatclf._utils.intervals import NONE
 from beatclf.beats.traits import traits
 from beatclf.labels import AAMI
 
@@ -36,15 +37,15 @@ class _Split(NamedTuple):
     side: BoolArray
 
 
-def with_groups(beats: pd.DataFrame) -> pd.DataFrame:
+def with_groups(beats: pd.DataFrame, af: FloatArray = NONE) -> pd.DataFrame:
     """Return the table with the column `group`. Group 0 is expected to hold the most errors."""
-    return beats.assign(group=group_beats(beats))
+    return beats.assign(group=group_beats(beats, af))
 
 
-def group_beats(beats: pd.DataFrame) -> IntArray:
+def group_beats(beats: pd.DataFrame, af: FloatArray = NONE) -> IntArray:
     if not len(beats):
         return np.zeros(0, np.int64)
-    points, label, risk = traits(beats), pd.factorize(beats["label"])[0], _risk(beats)
+    points, label, risk = traits(beats), pd.factorize(beats["label"])[0], _risk(beats, af)
     weight = risk + np.where(beats["label"] == "N", MIN_RISK["N"], MIN_RISK["other"])
     rows, sample_weight = _sample(weight, label)
     centres, labels = _fit(points[rows], label[rows], sample_weight)
@@ -54,11 +55,15 @@ def group_beats(beats: pd.DataFrame) -> IntArray:
     return np.argsort(order)[group]
 
 
-def _risk(beats: pd.DataFrame) -> FloatArray:
+def _risk(beats: pd.DataFrame, af: FloatArray) -> FloatArray:
     """Return the probability that each label is wrong."""
     likeliest = np.max([beats[f"p_{label}"].to_numpy(float) for label in AAMI], axis=0)
     risk = 1 - np.clip(np.nan_to_num(likeliest), 0, 1)
-    return np.where(beats["revised_by"] == "", risk, np.maximum(risk, REVISED_RISK))
+    risk = np.where(beats["revised_by"] == "", risk, np.maximum(risk, REVISED_RISK))
+    # Within AF no beat is S, and the episode itself is checked as an event.
+    is_conducted = within(beats["time_s"].to_numpy(float), af) & (beats["label"] == "N").to_numpy()
+    either = np.nan_to_num((beats["p_N"] + beats["p_S"]).to_numpy(float))
+    return np.where(is_conducted, 1 - np.clip(either, 0, 1), risk)
 
 
 def _sample(weight: FloatArray, label: IntArray) -> tuple[IntArray, FloatArray]:

@@ -152,7 +152,7 @@ def _suspects(result: Analysis) -> list[Example]:
         start, end = entry["start_s"], entry["end_s"]
         rows = _on_paper(result, *_long_rows("vf", max(start - _LEAD_IN_S, 0), end))
         style = "Needs a look", kind_style("vf").colour
-        detail = f"{length(end - start)}, {entry['reason']}"
+        detail = f"{length(end - start)}. {entry['reason']}"
         examples.append(Example(f"suspect-{number}", SUSPECT, *style, start, end, rows, detail))
     return examples
 

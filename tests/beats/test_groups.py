@@ -19,6 +19,7 @@ def table(n_beats):
     beats = pd.DataFrame(
         {
             "label": np.where(is_v, "V", "N"),
+            "time_s": 0.8 * rows,
             "rr_s": noisy(np.where(is_s | is_v, 0.55, 0.8), 0.02),
             "similarity": noisy(np.where(is_v, 0.3, 0.98), 0.003),
             "qrs_width_s": np.where(is_v, 0.12, 0.05),
@@ -39,6 +40,12 @@ def test_missed_s_beats_of_the_usual_shape_come_first_and_apart(n_beats):
     assert (beats.groupby(group)["label"].nunique() == 1).all()
     assert sorted(set(group)) == list(range(group.max() + 1))
     assert group.max() < MAX_GROUPS
+
+
+def test_doubt_between_n_and_s_does_not_come_first_within_af():
+    beats, is_s = table(1000)
+    group = group_beats(beats, af=np.array([[0.0, 800.0]]))
+    assert not is_s[group == 0].all()
 
 
 def test_a_few_like_beats_stay_one_group():
