@@ -66,7 +66,7 @@ def test_a_trial_keeps_a_result_unless_the_code_behaves_otherwise(page, tmp_path
     assert not stored.is_stale("toy.class")
 
     monkeypatch.setattr(stored, "code_digest", lambda task: "changed")
-    monkeypatch.setattr("beatclf.features.hos.BEAT", slice(20, 90))
+    monkeypatch.setattr("beatclf.features.hos.hos_features.__defaults__", (slice(20, 90),))
     assert "behaved otherwise" in run.why_to_run("toy.class")
     assert stored.is_stale("toy.class")
 
