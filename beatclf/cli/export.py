@@ -11,7 +11,7 @@ from beatclf.cli.terminal import print_result
 def export(
     model: Annotated[
         Path,
-        typer.Argument(help="A model file, or a shipped model: beat, record, twelve-lead."),
+        typer.Argument(help="A model file, or a shipped model: beat, record, vf, twelve-lead."),
     ],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="The ONNX file. Default: MODEL.onnx")

@@ -111,7 +111,7 @@ def test_the_shipped_beat_model_and_the_last_releases_are_exported(old, exported
     np.testing.assert_allclose(probabilities, model.classifier(scaler(block)), atol=2e-5)
 
 
-@pytest.mark.parametrize("kind", ["record", "twelve-lead"])
+@pytest.mark.parametrize("kind", ["record", "vf", "twelve-lead"])
 def test_every_classifier_of_a_shipped_model_is_exported(kind, exported):
     file, session, rng = ModelFile.load(shipped(kind)), exported(kind), np.random.default_rng(0)
     feed = {
@@ -132,7 +132,7 @@ def test_what_cannot_be_exported_is_refused_and_nothing_is_written(cli, tmp_path
         ([model], "only trees and networks"),
         (["waves", "-o", tmp_path / "w.onnx"], "no trees or network on features"),
         ([tmp_path / "absent"], "no such model file"),
-        (["record", "-o", model], "is in the way"),
+        (["vf", "-o", model], "is in the way"),
     ]:
         done = cli("export", *arguments)
         assert done.status == 1
@@ -145,9 +145,5 @@ def test_what_cannot_be_exported_is_refused_and_nothing_is_written(cli, tmp_path
 def test_only_an_earlier_export_is_replaced(cli, tmp_path):
     ours, theirs = tmp_path / "ours.onnx", tmp_path / "theirs.onnx"
     theirs.write_bytes(b"another network")
-    assert [cli("export", "record", "-o", path).status for path in (ours, ours, theirs)] == [
-        0,
-        0,
-        2,
-    ]
+    assert [cli("export", "vf", "-o", path).status for path in (ours, ours, theirs)] == [0, 0, 2]
     assert theirs.read_bytes() == b"another network"
