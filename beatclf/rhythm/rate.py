@@ -18,9 +18,14 @@ def labels_of(beats: pd.DataFrame) -> np.ndarray:
     return np.asarray(labels).astype("U1")
 
 
+def interval_changes(rr: FloatArray) -> list[FloatArray]:
+    """Return by what share each interval differs from the one before, and from the one after."""
+    return [np.abs(rr / shifted(rr, by) - 1) for by in (-1, 1)]
+
+
 def steady(rr: FloatArray, tolerance: float) -> BoolArray:
     """Return which intervals are within `tolerance` of the one before or the one after."""
-    return np.fmin(*(np.abs(rr / shifted(rr, by) - 1) for by in (-1, 1))) < tolerance
+    return np.fmin(*interval_changes(rr)) < tolerance
 
 
 def running_rate(beats: pd.DataFrame) -> FloatArray:

@@ -11,7 +11,7 @@ from beatclf.rhythm.evidence import Evidence
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.onset import MAX_REGULAR_STEP, is_abrupt
 from beatclf.rhythm.patterns import SUSTAINED_SHARE, BeatSeries
-from beatclf.rhythm.rate import labels_of
+from beatclf.rhythm.rate import interval_changes, labels_of
 from beatclf.rhythm.rules import Rules
 
 REVISER = "rhythm-model"
@@ -43,7 +43,7 @@ def mask_artefacts(labelled: LabelledBeats, evidence: Evidence, rules: Rules) ->
     is_ventricular = np.isin(series.label, ("V", "F"))
     family = beats["family"].to_numpy() - NO_FAMILY
     is_one_off = np.bincount(family, is_ventricular)[family] < MIN_FAMILY_BEATS
-    changes = [np.abs(series.rr / shifted(series.rr, by) - 1) for by in (-1, 1)]
+    changes = interval_changes(series.rr)
     is_artefact = is_one_off & (series.label == "V") & (np.maximum(*changes) < MAX_TIMING_ERROR)
     is_artefact |= _at(labelled.noise_probability, series.time) > MIN_ARTEFACT_PROBABILITY
     is_artefact &= is_ventricular & (beats["confidence"].to_numpy() < MAX_DOUBTFUL_CONFIDENCE)
@@ -78,7 +78,7 @@ def revise_svt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> Lab
     labelled = labelled.relabel(joining, "S", by=REVISER)
     series = BeatSeries(labelled, _TAUGHT)
     pairs = series.svt_runs
-    changes = [np.abs(series.rr / shifted(series.rr, by) - 1) for by in (-1, 1)]
+    changes = interval_changes(series.rr)
     keeps_pace = (series.rr < 60 / _TAUGHT.svt_bpm) & (np.fmax(*changes) < MAX_REGULAR_STEP)
     is_stray = keeps_pace & (series.label == "S") & ~series.members(pairs)
     labelled = labelled.relabel(is_stray, "N", by=REVISER)
