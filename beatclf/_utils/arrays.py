@@ -49,6 +49,18 @@ def _watch_compilation() -> None:
     event.register("numba:compile", Watcher())
 
 
+def as_kernel_input(lead: FloatArray) -> FloatArray:
+    """Return `lead` as contiguous read-only float64, so that a kernel compiles only once."""
+    samples = np.ascontiguousarray(lead, dtype=np.float64).view()
+    samples.flags.writeable = False
+    return samples
+
+
+def rectify(x: Any) -> Any:
+    """Return the ReLU of an array or a tensor. NumPy is three times as fast with both bounds."""
+    return x.clip(0, np.inf)
+
+
 def runs(mask: BoolArray) -> IntArray:
     """Return the start and stop index of each run of True in `mask`, one run to a row."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

@@ -11,7 +11,7 @@ from beatclf._utils.threads import ordered_map
 from beatclf.beats.views import LeadView, view_lead
 from beatclf.beats.windows import intervals
 from beatclf.recording import Recording
-from beatclf.signal.leads import standard_name
+from beatclf.signal.leads import by_preference
 
 R = TypeVar("R")
 
@@ -78,7 +78,8 @@ def _views(
     start = max(int(samples[0]) - margin, 0)
     views: dict[int, LeadView] = {}
     grades: dict[int, float] = {}
-    for lead in _by_preference(recording.leads):
+    preferred = _PREFERRED if len(recording.leads) > MAX_LEADS else ()
+    for lead in by_preference(recording.leads, preferred):
         signal = recording.select([lead]).span(start, samples[-1] + margin)
         view = view_lead(signal, fs, samples, rr, offset=start)
         if view is not None:
@@ -86,15 +87,6 @@ def _views(
         if sum(grade == 1 for grade in grades.values()) == max_leads:
             break
     return {lead: views[lead] for lead in sorted(views, key=lambda k: -grades[k])[:max_leads]}
-
-
-def _by_preference(names: tuple[str, ...]) -> list[int]:
-    if len(names) <= MAX_LEADS:
-        return list(range(len(names)))
-    rank = {name: i for i, name in enumerate(_PREFERRED)}
-    return sorted(
-        range(len(names)), key=lambda i: rank.get(standard_name(names[i]) or "", len(rank))
-    )
 
 
 def _grade(view: LeadView, n_beats: int) -> float:

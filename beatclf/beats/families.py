@@ -9,8 +9,12 @@ MAX_FAMILIES = 32
 
 def unit(rows: FloatArray) -> FloatArray:
     """Return each row scaled to length one, so that dot products are correlations."""
-    lengths = np.sqrt(np.einsum("...i,...i->...", rows, rows))
-    return rows / np.maximum(lengths, np.float32(1e-18))[..., None]
+    return rows / lengths(rows)[..., None]
+
+
+def lengths(rows: FloatArray) -> FloatArray:
+    """Return the length of each row, or a tiny number for one of zeros."""
+    return np.maximum(np.sqrt(np.einsum("...i,...i->...", rows, rows)), np.float32(1e-18))
 
 
 def group(shapes: FloatArray) -> IntArray:
@@ -42,7 +46,7 @@ def by_size(family: IntArray) -> IntArray:
 def _gather(shapes: FloatArray, least: float) -> IntArray:
     """Put each row with the first-formed family that it is most like, or found a new one."""
     sums = np.zeros((MAX_FAMILIES, shapes.shape[1]), np.float32)
-    lengths = np.zeros(MAX_FAMILIES, np.float32)
+    norms = np.zeros(MAX_FAMILIES, np.float32)
     sizes = np.zeros(MAX_FAMILIES, np.int64)
     family = np.empty(len(shapes), np.int64)
     count = 0
@@ -52,8 +56,8 @@ def _gather(shapes: FloatArray, least: float) -> IntArray:
             dot = np.float32(0)
             for j in range(shapes.shape[1]):
                 dot += shapes[i, j] * sums[k, j]
-            if dot > best_likeness * lengths[k]:
-                best, best_likeness = k, dot / lengths[k]
+            if dot > best_likeness * norms[k]:
+                best, best_likeness = k, dot / norms[k]
         if best_likeness < least:
             if count < MAX_FAMILIES:
                 best = count
@@ -73,7 +77,7 @@ def _gather(shapes: FloatArray, least: float) -> IntArray:
         for j in range(shapes.shape[1]):
             sums[best, j] += shapes[i, j]
             square += sums[best, j] ** 2
-        lengths[best] = np.sqrt(square)
+        norms[best] = np.sqrt(square)
     return family
 
 
@@ -83,5 +87,15 @@ def means(values: FloatArray, family: IntArray) -> FloatArray:
         known = ~np.isnan(values)
         sums, sizes = np.bincount(family, np.where(known, values, 0)), np.bincount(family, known)
         return np.divide(sums, sizes, out=np.full(len(sums), np.nan), where=sizes > 0)
-    members = (np.arange(family.max() + 1)[:, None] == family).astype(np.float32)
-    return members @ values / np.maximum(members.sum(axis=1, keepdims=True), 1)
+    sizes = np.maximum(np.bincount(family), 1).astype(np.float32)
+    sums = np.zeros((len(sizes), values.shape[1]), np.float32)
+    _add_rows(np.ascontiguousarray(values, np.float32), family, sums)
+    return sums / sizes[:, None]
+
+
+@kernel
+def _add_rows(rows: FloatArray, family: IntArray, sums: FloatArray) -> None:
+    for i in range(len(rows)):
+        row = np.uint64(family[i])
+        for j in range(rows.shape[1]):
+            sums[row, j] += rows[i, j]

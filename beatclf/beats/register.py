@@ -44,7 +44,8 @@ class FamilyRegister:
             return NO_FAMILY
         known = self._shapes[: self._count, leads]
         shared = np.maximum(known.any(axis=2).sum(axis=1), 1)
-        likeness = np.einsum("fls,gls->flg", known, shape[:, leads]).max(axis=2).sum(1) / shared
+        by_lag = shape[:, leads].transpose(1, 0, 2) @ known.transpose(1, 2, 0)
+        likeness = by_lag.max(axis=1).sum(axis=0) / shared
         alike = np.flatnonzero(likeness >= _LEAST_LIKENESS)
         if len(alike):
             return int(alike[0])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatclf._utils.arrays import FloatArray, kernel
+from beatclf._utils.arrays import FloatArray, as_kernel_input, kernel
 from beatclf.signal.filters import WORKING_RATE
 
 MEASURES = ("prominence", "isolation", "excess", "wave_after", "wave_before", "delay", "time")
@@ -24,10 +24,7 @@ def raw_bends(lead: FloatArray, fs: float, centres: FloatArray) -> FloatArray:
     A spike bends far more. Missing samples count as flat.
     """
     lag = max(round(fs / _FINEST_HZ), 1)
-    # One layout, so that the kernel compiles once.
-    samples = np.ascontiguousarray(lead, np.float64).view()
-    samples.flags.writeable = False
-    bin_size = fs / WORKING_RATE
+    samples, bin_size = as_kernel_input(lead), fs / WORKING_RATE
     return _largest_bends(samples, centres, bin_size, lag) * np.float32((bin_size / lag) ** 2)
 
 
@@ -47,15 +44,23 @@ def measure_spikes(bends: FloatArray, windows: FloatArray, centre: int) -> dict[
 @kernel
 def _largest_bends(lead: FloatArray, centres: FloatArray, bin_size: float, lag: int) -> FloatArray:
     out = np.zeros((len(centres), _BINS_BEFORE + _BINS_AFTER), np.float32)
+    longest = int(bin_size) + 2
+    bends = np.empty(int(out.shape[1] * bin_size) + 2 * longest, np.float32)
     for beat in range(len(centres)):
+        origin = int(centres[beat] + (-_BINS_BEFORE - 0.5) * bin_size + 0.5) - 1
+        bends[:] = 0
+        first = max(origin, lag)
+        for j in range(min(origin + len(bends), len(lead) - lag) - first):
+            i, by = np.uint64(first + j), np.uint64(lag)
+            bend = np.float32(abs(lead[i - by] - 2 * lead[i] + lead[i + by]))
+            bends[np.uint64(first + j - origin)] = bend if bend > 0 else np.float32(0)
         for k in range(out.shape[1]):
             start = centres[beat] + (k - _BINS_BEFORE - 0.5) * bin_size + 0.5
-            stop = max(int(start + bin_size), int(start) + 1)
-            largest = 0.0
-            for i in range(max(int(start), lag), min(stop, len(lead) - lag)):
-                bend = abs(lead[i - lag] - 2 * lead[i] + lead[i + lag])
-                if bend > largest:
-                    largest = bend
+            last = np.uint64(max(int(start + bin_size) - 1, int(start)) - origin)
+            at, largest = np.uint64(int(start) - origin), np.float32(0)
+            # Every bin takes as many steps, so that there is no branch to guess wrong.
+            for j in range(np.uint64(longest - 1)):
+                largest = max(largest, bends[min(at + j, last)])
             out[beat, k] = largest
     return out
 

@@ -92,9 +92,14 @@ class LeadView:
         return np.median(self.windows[self.typical[:: len(self.typical) // 128 + 1]], axis=0)
 
     @cached_property
+    def complexes(self) -> FloatArray:
+        """Each QRS and the start of its ST segment, less their trend."""
+        return detrend(self.windows[:, QRS_ST])
+
+    @cached_property
     def shapes(self) -> FloatArray:
         """Each QRS as a unit row."""
-        return _shapes(self.windows)
+        return unit(self.complexes)
 
     @cached_property
     def noise(self) -> FloatArray:
@@ -159,21 +164,21 @@ def view_lead(
     """
     lead, origin = condition(raw, fs, offset=offset)[0], first_index(offset, fs, WORKING_RATE)
     positions = centre(lead, samples * (WORKING_RATE / fs) - origin, _CENTRE_REACH)
-    windows = cut(lead, positions, BEFORE, AFTER)
-    size = rms(np.diff(windows[:, QRS]))
+    complexes = cut(lead, positions, BEFORE - QRS_ST.start, QRS_ST.stop - BEFORE)
+    size = rms(np.diff(complexes[:, QRS.start - QRS_ST.start : QRS.stop - QRS_ST.start]))
     beats = np.flatnonzero(size > np.maximum(1e-3 * np.quantile(size, 0.9), 1e-12))
     if not len(beats):
         return None
-    shapes = _shapes(windows[beats])
+    shapes = unit(detrend(complexes[beats]))
     positions = positions[beats] + _misalignment(shapes, families.group(shapes))
     windows = cut(lead, positions, BEFORE, AFTER)
-    family = families.group(_shapes(windows))
+    qrs = detrend(windows[:, QRS_ST])
+    family = families.group(unit(qrs))
 
     next_rr, local_rr = np.roll(rr, -1)[beats], moving_mean(rr, 8)[beats]
     rr = rr[beats]
     dominant = _dominant(windows, family, rr / local_rr)
     members = np.flatnonzero(family == dominant)
-    qrs = detrend(windows[:, QRS_ST])
     mean = qrs[members].mean(axis=0)
     sign = float(np.sign(mean[np.argmax(np.abs(mean))])) or 1.0
     # The gain follows the dominant beats, through changes of posture and of amplifier.
@@ -185,10 +190,6 @@ def view_lead(
         raw[:, 0], fs, (positions + origin) * fs / WORKING_RATE - offset
     )
     return LeadView(beats, rr, next_rr, local_rr, windows, family, dominant, sign, midway, bends)
-
-
-def _shapes(windows: FloatArray) -> FloatArray:
-    return unit(detrend(windows[:, QRS_ST]))
 
 
 def _misalignment(shapes: FloatArray, family: IntArray) -> FloatArray:

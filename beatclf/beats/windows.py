@@ -52,10 +52,11 @@ def centre(lead: FloatArray, positions: FloatArray, reach: float) -> FloatArray:
             for i in range(
                 max(int(here - reach) + 1, 1), min(int(here + reach) + 1, len(lead) - 1)
             ):
-                taper = 1 - ((i - here) / reach) ** 2
-                weight = taper * (np.float64(lead[i + 1]) - lead[i - 1]) ** 2
+                taper = 1 - ((np.int32(i) - here) / reach) ** 2
+                slope = np.float64(lead[np.uint64(i + 1)]) - lead[np.uint64(i - 1)]
+                weight = taper * slope**2
                 mass += weight
-                moment += weight * i
+                moment += weight * np.int32(i)
             if mass > 0:
                 out[beat] = moment / mass
         out[beat] = min(max(out[beat], positions[beat] - reach), positions[beat] + reach)

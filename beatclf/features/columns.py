@@ -22,6 +22,11 @@ def dot(rows: FloatArray, others: FloatArray) -> FloatArray:
     return np.einsum("ij,ij->i", rows, others)
 
 
+def sums(rows: FloatArray) -> FloatArray:
+    """Return the sum of each row. On short rows, NumPy's own takes several times as long."""
+    return rows @ np.ones(rows.shape[-1], rows.dtype)
+
+
 def likeness(shapes: FloatArray, by: int) -> FloatArray:
     """Return each unit row's correlation with the row `by` places earlier; NaN at the start."""
     out = np.full(len(shapes), np.nan, np.float32)

@@ -11,16 +11,17 @@ _PEERS = 8
 def local_means(rows: FloatArray, members: IntArray, half: int) -> FloatArray:
     """Return, for each row, the mean of the `half` nearest `members` on either side of it."""
     at = np.searchsorted(members, np.arange(len(rows)))
-    sums, counts = _window_sums(rows[members], at - half, at + half + 1)
+    sums, counts = _window_sums(rows.take(members, axis=0), at - half, at + half + 1)
     return sums / np.maximum(counts, 1)
 
 
 def peer_means(rows: FloatArray, key: FloatArray, members: BoolArray) -> FloatArray:
     """Return, for each row, the mean of the other `members` that are nearest in `key`."""
     order = np.flatnonzero(members)[np.argsort(key[members], kind="stable")]
-    at = np.searchsorted(key[order], key)
+    at = np.empty(len(key), np.intp)
+    at[~members] = np.searchsorted(key[order], key[~members])
     at[order] = np.arange(len(order))
-    sums, counts = _window_sums(rows[order], at - _PEERS, at + _PEERS + 1)
+    sums, counts = _window_sums(rows.take(order, axis=0), at - _PEERS, at + _PEERS + 1)
     return (sums - members[:, None] * rows) / np.maximum(counts, 1)
 
 
@@ -45,4 +46,5 @@ def _window_sums(
     totals = np.zeros((len(rows) + 1, rows.shape[1]), np.float32)
     np.cumsum(rows, axis=0, out=totals[1:])
     starts, stops = np.maximum(starts, 0), np.minimum(stops, len(rows))
-    return totals[stops] - totals[starts], (stops - starts).astype(np.float32)[:, None]
+    sums = totals.take(stops, axis=0) - totals.take(starts, axis=0)
+    return sums, (stops - starts).astype(np.float32)[:, None]

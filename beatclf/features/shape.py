@@ -3,9 +3,9 @@
 import numpy as np
 
 from beatclf._utils.arrays import FloatArray
-from beatclf.beats.families import means, unit
+from beatclf.beats.families import lengths, means, unit
 from beatclf.beats.views import QRS, QRS_ST, LeadView, detrend, part, rms, width
-from beatclf.features.columns import Columns, dot, likeness, shifted, unlikeness
+from beatclf.features.columns import Columns, dot, likeness, shifted, sums, unlikeness
 from beatclf.signal.filters import moving_mean, moving_quantile
 
 _ONSET = part(-0.128, -0.096)
@@ -23,7 +23,7 @@ _BEAT = part(-0.128, 0.320)
 def shape_features(view: LeadView) -> Columns:
     """Compare each beat with the dominant one, with its neighbours and with the noise around it."""
     outline, dominant = _outline(view.windows), _outline(view.template[None])
-    columns = _compare(view.windows, view.template)
+    columns = _compare(view.windows, view.shapes, view.template)
     for name in ("dominant", "slope", "wave"):
         columns[f"shape_{name}_surprise"] = columns[f"shape_{name}"] - view.usual(
             columns[f"shape_{name}"], 10
@@ -51,7 +51,7 @@ def shape_features(view: LeadView) -> Columns:
         "shape_local": moving_quantile(columns["shape_dominant"], 4, 0.3),
         "shape_noise": np.log(noise),
         "shape_local_noise": np.log(moving_mean(noise, 3)),
-        "shape_wander": np.log(np.abs(residual[:, part(0.48, 0.55)].mean(axis=1)) + 0.05),
+        "shape_wander": np.log(np.abs(_mean(residual, part(0.48, 0.55))) + 0.05),
     }
 
 
@@ -66,7 +66,7 @@ def family_features(view: LeadView) -> Columns:
     early = np.log(view.rr / view.local_rr)
     by_family = {
         name.replace("shape", "family"): values
-        for name, values in _compare(templates, view.template).items()
+        for name, values in _compare(templates, shapes, view.template).items()
     }
     by_family |= {f"family_{name}_ratio": outline[name] - dominant[name] for name in outline}
     by_family |= {
@@ -89,17 +89,20 @@ def family_features(view: LeadView) -> Columns:
 
 
 def _levelled(windows: FloatArray) -> FloatArray:
-    return windows - windows[..., _ONSET].mean(axis=-1, keepdims=True)
+    return windows - _mean(windows, _ONSET)[..., None]
 
 
-def _compare(windows: FloatArray, template: FloatArray) -> Columns:
+def _mean(windows: FloatArray, columns: slice) -> FloatArray:
+    return sums(windows[..., columns]) / (columns.stop - columns.start)
+
+
+def _compare(windows: FloatArray, shapes: FloatArray, template: FloatArray) -> Columns:
     def correlation(rows: FloatArray, row: FloatArray) -> FloatArray:
-        return unlikeness(unit(rows) @ unit(row))
+        return unlikeness(rows @ unit(row) / lengths(rows))
 
-    qrs = unit(detrend(windows[:, QRS_ST]))
     # The centre of a biphasic QRS can slip by a lobe, which changes nothing about its shape.
     lagged = [template[QRS_ST.start + lag : QRS_ST.stop + lag] for lag in range(-4, 5)]
-    by_lag = unit(detrend(np.array(lagged))) @ qrs.T
+    by_lag = unit(detrend(np.array(lagged))) @ shapes.T
     return {
         "shape_dominant": unlikeness(by_lag[3:6].max(axis=0)),
         "shape_any_lag": unlikeness(by_lag.max(axis=0)),
@@ -114,11 +117,11 @@ def _outline(windows: FloatArray) -> Columns:
     qrs = windows[:, QRS_ST]
     slope = np.diff(qrs)
     energy = slope**2
-    total = energy.sum(axis=1) + 1e-12
+    total = sums(energy) + 1e-12
     time = np.arange(energy.shape[1], dtype=np.float32)
     middle = energy @ time / total
-    level = _levelled(windows[:, : _ST_T.stop])
-    area, t_area = level[:, QRS].mean(axis=1), level[:, _PARTS["t"]].mean(axis=1)
+    level = _mean(windows, _ONSET)
+    area, t_area = _mean(windows, QRS) - level, _mean(windows, _PARTS["t"]) - level
     size = rms(detrend(qrs))
     return {
         "size": np.log(size),
@@ -126,7 +129,7 @@ def _outline(windows: FloatArray) -> Columns:
         "width": np.log(width(windows) + 1e-4),
         "spread": np.log(np.maximum(energy @ time**2 / total - middle**2, 0.1)) / 2,
         "sharpness": np.log(rms(np.diff(slope)) / rms(slope)),
-        "duration": np.log(np.abs(slope).sum(axis=1) ** 2 / total + 0.1),
+        "duration": np.log(sums(np.abs(slope)) ** 2 / total + 0.1),
         "area": np.arcsinh(np.abs(area)),
         "discord": np.arcsinh(-4 * area * t_area / size),
     }

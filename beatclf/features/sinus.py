@@ -63,8 +63,9 @@ def _largest_step(log_rr: FloatArray, depth: float) -> FloatArray:
         largest, lowest = 0.0, log_rr[i]
         for j in range(i - 1, max(i - _SEARCH_BEATS, -1), -1):
             # A step counts from the highest value since, so that a lone early beat is none.
-            if log_rr[j] > lowest:
-                largest, lowest = max(largest, log_rr[j] - lowest), log_rr[j]
+            value = log_rr[np.uint64(j)]
+            if value > lowest:
+                largest, lowest = max(largest, value - lowest), value
                 if lowest > log_rr[i] + depth:
                     out[i] = largest / (lowest - log_rr[i])
                     break

@@ -93,7 +93,7 @@ def _qrs_change(view: LeadView) -> Columns:
 
 def _fusion(view: LeadView) -> Columns:
     """Fit each QRS as a sum of the dominant beat and of a frequent ectopic one."""
-    qrs = detrend(view.windows[:, QRS_ST])
+    qrs = view.complexes
     dominant = unit(detrend(view.template[QRS_ST]))
     slope = unit(np.gradient(dominant))
     normal = np.linalg.qr(np.column_stack([dominant, slope]))[0]

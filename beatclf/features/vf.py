@@ -3,6 +3,8 @@
 No feature depends on the lead's scale or polarity, or on where a detector put its marks.
 """
 
+from functools import cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -46,15 +48,18 @@ def window_features(
     """Return the FEATURES of the windows of a conditioned lead; NaN for a window that is flat."""
     wave = lead - (wander_of(lead) if wander is None else wander)
     raw, waves = (sliding_window_view(signal, LENGTH)[starts] for signal in (lead, wave))
-    size = np.abs(raw).max(axis=1, keepdims=True)
+    size = np.maximum(raw.max(axis=1, keepdims=True), -raw.min(axis=1, keepdims=True))
     with np.errstate(invalid="ignore", divide="ignore"):
-        raw, waves = raw / size, waves / size
+        raw /= size
+        waves /= size
         slopes = waves[:, 2:] - waves[:, :-2]
         return np.column_stack([*_spectral(raw), shape(waves), shape(slopes)]).astype(np.float32)
 
 
 def _spectral(windows: FloatArray) -> list[FloatArray]:
-    power = np.abs(np.fft.rfft(windows * _TAPER))[:, : _BINS[-1]] ** 2
+    # Without a norm, NumPy would transform in double precision.
+    spectrum = np.fft.rfft(windows * _TAPER, norm="ortho")[:, : _BINS[-1]]
+    power = spectrum.real**2 + spectrum.imag**2
     hz = _HZ[: _BINS[-1]]
     bands = np.add.reduceat(power, _BINS[:-1], axis=1)
     power[:, : _BINS[1]] = 0
@@ -67,8 +72,7 @@ def _spectral(windows: FloatArray) -> list[FloatArray]:
         return so_far[rows, ends[1]] - so_far[rows, ends[0]]
 
     centroid = power @ hz
-    # At half the working rate: lags from 0.16 to 1.5 s.
-    echo = np.fft.irfft(power, LENGTH // 2)[:, :94]
+    echo = power @ _to_echo()
     echo /= echo[:, :1]
     return [
         bands / bands[:, 1:].sum(axis=1, keepdims=True),
@@ -86,6 +90,12 @@ def _spectral(windows: FloatArray) -> list[FloatArray]:
     ]
 
 
+@cache
+def _to_echo() -> FloatArray:
+    """Return the matrix that takes a power spectrum to 1.5 s of autocorrelation at half rate."""
+    return np.fft.irfft(np.eye(_BINS[-1]), LENGTH // 2)[:, :94].astype(np.float32)
+
+
 @kernel
 def shape(windows: FloatArray) -> FloatArray:
     """Describe how each row fills its range, and how evenly it swings from side to side.
@@ -93,35 +103,46 @@ def shape(windows: FloatArray) -> FloatArray:
     Beats are brief peaks on a quiet line. Fibrillation never rests; noise comes in bursts.
     """
     n_rows, n = windows.shape
-    out = np.full((n_rows, 8), np.nan, np.float32)
+    out, sides = np.zeros((n_rows, 8), np.float32), np.zeros(n + 1, np.int64)
     for row in range(n_rows):
-        x = windows[row]
-        size = second = third = fourth = top = 0.0
+        size = second = third = fourth = np.float32(0)
         weakest, strongest = np.inf, 0.0
+        for i in range(n):
+            x = windows[row, i]
+            size += abs(x)
+            third += x * x * x
+            fourth += x * x * (x * x)
         for block in range(6):
-            energy = 0.0
-            for i in range(block * n // 6, (block + 1) * n // 6):
-                square = x[i] * x[i]
-                size += abs(x[i])
-                energy += square
-                third += square * x[i]
-                fourth += square * square
-                top = max(top, square)
+            energy = np.float32(0)
+            for i in range(np.uint64(block * n // 6), np.uint64((block + 1) * n // 6)):
+                energy += windows[row, i] * windows[row, i]
             second += energy
             weakest, strongest = min(weakest, energy), max(strongest, energy)
         if not second > 0:
+            out[row] = np.nan
             continue
         rms = np.sqrt(second / n)
-        quiet = swings = last = side = longest = squares = 0
+        low, high, quiet = np.float32(0.25 * rms), np.float32(0.4 * rms), 0
         for i in range(n):
-            quiet += abs(x[i]) < 0.25 * rms
-            if abs(x[i]) > 0.4 * rms and x[i] * side <= 0:
-                side = 1 if x[i] > 0 else -1
+            x = windows[row, i]
+            quiet += abs(x) < low
+            sides[i] = np.int64(x > high) - np.int64(x < -high)
+        # The places where a side is entered overwrite the sides. There are few, and no branch.
+        count, before, top = np.uint64(0), 0, np.float32(0)
+        for i in range(n):
+            side = sides[i]
+            sides[count] = side * (i + 1)
+            count += np.uint64((side != before) & (side != 0))
+            before, top = side, max(top, abs(windows[row, i]))
+        swings = last = side = longest = squares = 0
+        for k in range(count):
+            if sides[k] * side <= 0:
+                side, i = sides[k], abs(sides[k]) - 1
                 swings, squares = swings + 1, squares + (i - last) ** 2
                 longest, last = max(longest, i - last), i
         out[row, 0] = fourth / n / rms**4
         out[row, 1] = abs(third) / n / rms**3
-        out[row, 2] = size / n / np.sqrt(top)
+        out[row, 2] = size / n / top
         out[row, 3] = quiet / n
         out[row, 4] = np.sqrt(weakest / strongest)
         out[row, 5] = swings / 2 / n * WORKING_RATE

@@ -27,6 +27,7 @@ from beatclf.labels import BEAT_SYMBOLS
 _SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
 _CODES = {symbol: code for code, symbol in enumerate(_SYMBOLS) if symbol != " "}
 _NOTE, _SKIP, _SUB, _AUX = 22, 59, 61, 63
+_LONGEST_STEP = 1023
 _RESOLUTION = re.compile(r"## time resolution: (\d+\.?\d*)")
 _DEFINITION = re.compile(r"(\d\d?) (\S+).*")
 
@@ -145,19 +146,26 @@ def _skip(samples: int) -> bytes:
 def _encode(marks: Annotations) -> Iterator[bytes]:
     # The null mark, reached by a step back and a step on, ends the notes about the file.
     yield _word(_NOTE) + _text(f"## time resolution: {marks.fs:.12g}") + _skip(-1) + _word(0, 1)
-    marks = marks.where(np.argsort(marks.sample, kind="stable"))
-    columns = marks.sample, marks.symbol, marks.subtype, marks.aux
-    now = 0
-    for sample, symbol, subtype, aux in zip(*(column.tolist() for column in columns), strict=True):
-        if symbol not in _CODES or sample < 0:
-            raise BeatclfError(f"WFDB cannot hold the mark {symbol!r} at sample {sample}.")
-        step, now = int(sample) - now, int(sample)
-        while step > 1023:
+    if np.any(np.diff(marks.sample) < 0):
+        marks = marks.where(np.argsort(marks.sample, kind="stable"))
+    symbols = np.array(sorted(_CODES))
+    places = np.searchsorted(symbols, marks.symbol).clip(max=len(symbols) - 1)
+    for row in np.flatnonzero((symbols[places] != marks.symbol) | (marks.sample < 0))[:1]:
+        symbol, sample = str(marks.symbol[row]), marks.sample[row]
+        raise BeatclfError(f"WFDB cannot hold the mark {symbol!r} at sample {sample}.")
+    codes = np.array([_CODES[symbol] for symbol in symbols], np.uint16)[places]
+    steps = np.diff(marks.sample.astype(np.int64), prepend=0)
+    # Most marks are one word. Only the others are written one by one.
+    words, done = (codes << 10 | steps.astype(np.uint16)).astype("<u2"), 0
+    for row in np.flatnonzero((steps > _LONGEST_STEP) | (marks.subtype != 0) | (marks.aux != "")):
+        yield words[done:row].tobytes()
+        step, done = int(steps[row]), row + 1
+        while step > _LONGEST_STEP:
             yield _skip(jump := min(step, 2**31 - 1))
             step -= jump
-        yield _word(_CODES[symbol], step)
-        if subtype:
-            yield _word(_SUB, int(subtype) & 255)
-        if aux:
+        yield _word(int(codes[row]), step)
+        if subtype := int(marks.subtype[row]):
+            yield _word(_SUB, subtype & 255)
+        if aux := str(marks.aux[row]):
             yield _text(aux)
-    yield _word(0)
+    yield words[done:].tobytes() + _word(0)

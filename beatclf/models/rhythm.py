@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beatclf._utils.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray, rectify
 from beatclf.features import af
-from beatclf.features.rhythm import BEAT_FEATURES, LEAD_FEATURES, Inputs, rhythm_inputs
+from beatclf.features.rhythm import BEAT_FEATURES, LEAD_FEATURES, Inputs, map_inputs
 from beatclf.models.af import Logistic, standardise
 from beatclf.models.file import ModelFile, damaged, shipped
 from beatclf.models.stored import other_features
@@ -54,15 +54,15 @@ def forward(layer: Layer, maths: Any, beats: Any, leads: Any, present: Any) -> A
     shape = (n, n_leads, length, _LEAD)
     x = layer("lead_in", leads.reshape(n * n_leads, length, -1), 1).reshape(shape)
     x = (x + layer("beats_to_lead", beats, 1)[:, None]).reshape(n * n_leads, length, -1)
-    x = (x + layer("lead_context", x.clip(min=0), 1)).clip(min=0)
+    x = rectify(x + layer("lead_context", rectify(x), 1))
     # Each channel is a weighted mean over the leads, so any number and order of them will do.
     attention = maths.exp(layer("attention", x, 1).clip(-8, 8)).reshape(shape)
     attention = attention * present[:, :, None, None]
     pooled = (attention * x.reshape(shape)).sum(1) / attention.sum(1)
     x = layer("lead_out", pooled, 1) + layer("beats_in", beats, 1)
     for dilation in DILATIONS:
-        x = x + layer(f"context_{dilation}", x.clip(min=0), dilation)
-    return layer("classes", x.clip(min=0), 1)
+        x = x + layer(f"context_{dilation}", rectify(x), dilation)
+    return layer("classes", rectify(x), 1)
 
 
 @dataclass(frozen=True)
@@ -108,16 +108,23 @@ class RhythmModel:
 
     def scan(self, recording: Recording, beats: pd.DataFrame) -> pd.DataFrame:
         """Return the probability of each of the CLASSES, with a row for each second."""
-        return self.predict(rhythm_inputs(recording, beats, self.timing))
+        spans = map_inputs(self._predict_span, recording, beats, self.timing)
+        # Filled as they come, since a list of the spans would take the memory twice.
+        rows, done = np.empty((len(CLASSES), int(np.ceil(recording.duration))), np.float32).T, 0
+        for span in spans:
+            rows[done : done + len(span)] = span
+            done += len(span)
+        return pd.DataFrame(rows, columns=CLASSES, copy=False)
 
     def predict(self, spans: Iterable[Inputs]) -> pd.DataFrame:
-        rows = [np.empty((0, len(CLASSES)), np.float32)]
-        for inputs in spans:
-            beats = standardise(inputs.beats, *self.beat_scaling)[None]
-            leads = standardise(inputs.leads, *self.lead_scaling)[None]
-            each = [_probabilities(weights, beats, leads) for weights in self.networks]
-            rows.append(np.mean(each, axis=0)[inputs.core])
+        rows = [np.empty((0, len(CLASSES)), np.float32), *map(self._predict_span, spans)]
         return pd.DataFrame(np.concatenate(rows), columns=CLASSES)
+
+    def _predict_span(self, inputs: Inputs) -> FloatArray:
+        beats = standardise(inputs.beats, *self.beat_scaling)[None]
+        leads = standardise(inputs.leads, *self.lead_scaling)[None]
+        each = [_probabilities(weights, beats, leads) for weights in self.networks]
+        return np.mean(each, axis=0)[inputs.core]
 
 
 _NAMES = {"classes": CLASSES, "beat_features": BEAT_FEATURES, "lead_features": LEAD_FEATURES}

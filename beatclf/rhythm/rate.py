@@ -15,7 +15,8 @@ def labels_of(beats: pd.DataFrame) -> np.ndarray:
     labels = beats["label"].array
     if isinstance(labels, pd.Categorical):
         return np.asarray(labels.categories).astype("U1")[labels.codes]
-    return np.asarray(labels).astype("U1")
+    codes, distinct = pd.factorize(beats["label"], use_na_sentinel=False)
+    return np.asarray(distinct).astype("U1")[codes]
 
 
 def interval_changes(rr: FloatArray) -> list[FloatArray]:

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from beatclf._utils.arrays import FloatArray, kernel
+from beatclf._utils.arrays import BoolArray, FloatArray, as_kernel_input, kernel
 
 # Beats are compared at one rate and in one band, which a 100 Hz recording still holds in full
 # and which leaves out mains hum.
@@ -14,6 +14,8 @@ WORKING_CUTOFF_HZ = 36.0
 BASELINE_S = 1.0
 
 _PHASES = 64
+_BATCH = 256
+_PIECES = 32
 
 
 def first_index(offset: int, fs: float, rate: float) -> int:
@@ -55,13 +57,41 @@ def _resample_relative(
     levels = np.zeros(n_leads, np.float32)
     if out.size:
         taps = _polyphase(fs, min(cutoff_hz, 0.45 * fs))
-        # One layout, so that the kernel compiles once.
-        samples = np.ascontiguousarray(signal, np.float64).view()
-        samples.flags.writeable = False
-        for lead in range(n_leads):
-            start = max(first * fs / rate - offset, 0.0)
-            levels[lead] = _filter_at(samples, lead, taps, start, fs / rate, out[lead])
+        start, step, width = max(first * fs / rate - offset, 0.0), fs / rate, taps.shape[1]
+        for k, lead in enumerate(np.asarray(signal, np.float64).T):
+            held, levels[k], known = _held(lead, width)
+            _filter_at(held, taps.ravel(), width, start, step, out[k])
+            if known is not None:
+                places = np.minimum((start + np.arange(n_out) * step).astype(int), n_samples - 1)
+                out[k, ~known[places]] = np.nan
     return out, levels
+
+
+def _held(lead: FloatArray, width: int) -> tuple[FloatArray, float, BoolArray | None]:
+    """Return a lead less its first value, and held through gaps and `width` samples past its ends.
+
+    Also returns that value, and which samples are known if any is not.
+    """
+    held = np.empty(len(lead) + width, np.float32)
+    pad, level, known = width // 2 - 1, lead[0], None
+    inner = held[pad : pad + len(lead)]
+    if not _subtract(as_kernel_input(lead), level, inner):
+        known = np.isfinite(lead)
+        level = lead[known.argmax()] if known.any() else 0.0
+        _subtract(as_kernel_input(np.where(known, lead, level)), level, inner)
+        inner[:] = inner[np.maximum.accumulate(np.arange(len(lead)) * known)]
+    held[:pad], held[pad + len(lead) :] = 0, inner[-1]
+    return held, level, known
+
+
+@kernel
+def _subtract(lead: FloatArray, level: float, out: FloatArray) -> bool:
+    """Write `lead` less `level` to `out`, and say whether all of it is finite."""
+    total = 0.0
+    for i in range(len(lead)):
+        out[i] = lead[i] - level
+        total += lead[i]
+    return abs(total) < np.inf
 
 
 @lru_cache(maxsize=32)
@@ -76,42 +106,40 @@ def _polyphase(fs: float, cutoff_hz: float) -> FloatArray:
 
 @kernel
 def _filter_at(
-    signal: FloatArray, lead: int, taps: FloatArray, start: float, step: float, out: FloatArray
-) -> float:
-    n_samples, width = len(signal), taps.shape[1]
-    pad = width // 2 - 1
-    level = 0.0
-    for i in range(n_samples):
-        if np.isfinite(signal[i, lead]):
-            level = signal[i, lead]
-            break
-    # Hold the last value through gaps and past both ends.
-    held = np.zeros(n_samples + width, np.float32)
-    last = np.float32(0)
-    for i in range(n_samples):
-        if np.isfinite(signal[i, lead]):
-            last = np.float32(signal[i, lead] - level)
-        held[i + pad] = last
-    held[n_samples + pad :] = last
-    for k in range(len(out)):
-        position = start + k * step
-        i = min(int(position), n_samples - 1)
-        phase = min(int((position - i) * _PHASES + 0.5), _PHASES)
-        total = np.float32(0)
-        weights, piece = taps[phase], held[i : i + width]
-        for j in range(width):
-            total += weights[j] * piece[j]
-        out[k] = total if np.isfinite(signal[i, lead]) else np.nan
-    return level
+    held: FloatArray, taps: FloatArray, width: int, start: float, step: float, out: FloatArray
+) -> None:
+    """Filter from each position `start + k * step` on, with the `width` taps of its phase."""
+    firsts, rows = np.empty(_BATCH, np.uint32), np.empty(_BATCH, np.uint32)
+    sums, last = np.empty(_BATCH, np.float32), np.float64(len(held) - width - 1)
+    for batch in range(0, len(out), _BATCH):
+        count, origin = min(_BATCH, len(out) - batch), np.floor(min(start + batch * step, last))
+        for k in range(_BATCH):
+            position = start + (np.float64(batch) + np.int32(k)) * step
+            whole = np.floor(position if position < last else last)
+            phase = (position - whole) * _PHASES + 0.5
+            firsts[k] = np.int32(whole - origin)
+            rows[k] = np.int32(phase if phase < _PHASES else _PHASES) * width
+        # Four sums at once do not wait for one another. Unsigned indices need no test of sign.
+        x = held[int(origin) :]
+        for k in range(0, count, 4):
+            a = b = c = d = np.float32(0)
+            for j in range(np.uint64(width)):
+                a += taps[rows[k] + j] * x[firsts[k] + j]
+                b += taps[rows[k + 1] + j] * x[firsts[k + 1] + j]
+                c += taps[rows[k + 2] + j] * x[firsts[k + 2] + j]
+                d += taps[rows[k + 3] + j] * x[firsts[k + 3] + j]
+            sums[k], sums[k + 1], sums[k + 2], sums[k + 3] = a, b, c, d
+        for k in range(count):
+            out[np.uint64(batch + k)] = sums[k]
 
 
 @kernel
 def moving_mean(values: FloatArray, half: int) -> FloatArray:
     """Return the mean of the values that exist within `half` places of each; NaN if none do."""
-    n = len(values)
+    n, width = len(values), 2 * half + 1
     out = np.empty(n, values.dtype)
-    total, count = 0.0, 0
-    for i in range(-half, n):
+    total, count, i = 0.0, 0, -half
+    while i < n:
         if i + half < n and not np.isnan(values[i + half]):
             total += values[i + half]
             count += 1
@@ -120,34 +148,52 @@ def moving_mean(values: FloatArray, half: int) -> FloatArray:
             count -= 1
         if i >= 0:
             out[i] = total / count if count else np.nan
+        i += 1
+        # While the window is full, one value enters and one leaves.
+        while count == width and i + half < n and not np.isnan(values[np.uint64(i + half)]):
+            total += np.float64(values[np.uint64(i + half)]) - values[np.uint64(i - half - 1)]
+            out[np.uint64(i)] = total / width
+            i += 1
     return out
 
 
 @kernel
 def moving_quantile(values: FloatArray, half: int, quantile: float) -> FloatArray:
-    """Return a quantile of the values that exist within `half` places of each; NaN if none do."""
-    n = len(values)
-    out = np.empty(n, values.dtype)
-    ranked = np.empty(2 * half + 2, values.dtype)
-    count = 0
-    for i in range(-half, n):
-        if i + half < n and not np.isnan(values[i + half]):
-            j = count
-            while j > 0 and ranked[j - 1] > values[i + half]:
-                ranked[j] = ranked[j - 1]
-                j -= 1
-            ranked[j] = values[i + half]
-            count += 1
-        if i > half and not np.isnan(values[i - half - 1]):
-            count -= 1
-            leaving = values[i - half - 1]
-            for j in range(count):
-                ranked[j] = ranked[j] if ranked[j] < leaving else ranked[j + 1]
-        if i >= 0:
-            out[i] = np.nan
-            if count:
-                position = quantile * (count - 1)
-                low = int(position)
-                high = min(low + 1, count - 1)
-                out[i] = ranked[low] + (position - low) * (ranked[high] - ranked[low])
+    """Return a quantile of the values that exist within `half` places of each; NaN if none do.
+
+    The values are cut into _PIECES, whose sorted windows move side by side and so vectorise.
+    """
+    n, width = len(values), 2 * half + 1
+    pieces = min(n, _PIECES)
+    out, length = np.empty(n, values.dtype), (n + _PIECES - 1) // _PIECES
+    # Each piece is a column, after a window of nothing. Infinity stands for no value.
+    table = np.empty((length + 2 * width, pieces), values.dtype)
+    ranked, below = np.empty((width + 1, pieces), values.dtype), np.empty(pieces, values.dtype)
+    table[:], ranked[:] = np.inf, np.inf
+    known = np.zeros(n + 1, np.int64)
+    for i in range(n):
+        known[i + 1] = known[i] + (not np.isnan(values[i]))
+    for piece in range(pieces):
+        first = piece * length - half
+        for i in range(max(first, 0), min(first + length + 2 * half, n)):
+            value = values[np.uint64(i)]
+            table[np.uint64(width + i - first), piece] = np.inf if np.isnan(value) else value
+    for step in range(length + 2 * half):
+        below[:] = -np.inf
+        for rank in range(min(width, step + 1)):
+            for piece in range(pieces):
+                here, above = ranked[rank, piece], ranked[rank + 1, piece]
+                stays = here if here < table[step, piece] else above
+                lower = stays if stays < table[step + width, piece] else table[step + width, piece]
+                ranked[rank, piece] = lower if lower > below[piece] else below[piece]
+                below[piece] = stays
+        for piece in range(pieces if step >= 2 * half else 0):
+            i = piece * length + step - 2 * half
+            if i < n:
+                count = known[np.uint64(min(i + half + 1, n))] - known[np.uint64(max(i - half, 0))]
+                position = quantile * max(count - 1, 0)
+                low = ranked[np.uint64(int(position)), piece]
+                high = ranked[np.uint64(max(min(int(position) + 1, count - 1), 0)), piece]
+                # With no value, infinity less infinity is NaN.
+                out[np.uint64(i)] = low + (position - int(position)) * (high - low)
     return out

@@ -1,10 +1,11 @@
 """Stretches of a recording that hold no signal: missing, flat or clipped."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from beatclf._utils.arrays import FloatArray, IntArray, joined, kernel
+from beatclf._utils.arrays import FloatArray, IntArray, as_kernel_input, joined, kernel
 from beatclf._utils.threads import ordered_map
 from beatclf.recording import SPAN_S, Recording, Span
 
@@ -21,18 +22,18 @@ _MARGIN_S = _FLAT_S + _CONTEXT_S + 0.5
 
 def dead_stretches(recording: Recording, *, span_s: float = SPAN_S) -> IntArray:
     """Return the [start, stop) samples where every lead is missing, flat or clipped, as (n, 2)."""
-    spans = recording.spans(margin_s=_MARGIN_S, length_s=span_s)
-    by_span = ordered_map(lambda span: _dead_in_span(span, recording.fs), spans)
+    spans = recording.select([0]).spans(margin_s=_MARGIN_S, length_s=span_s)
+    by_span = ordered_map(partial(_dead_in_span, recording), spans)
     stretches = np.concatenate([np.empty((0, 2), dtype=np.int64), *by_span])
     return joined(stretches[stretches[:, 1] > stretches[:, 0]])
 
 
-def _dead_in_span(span: Span, fs: float) -> IntArray:
-    by_lead = []
-    for lead in span.signal.T:
-        by_lead.append(dead_in_lead(lead, fs))
-        if not len(by_lead[-1]):
-            break
+def _dead_in_span(recording: Recording, span: Span) -> IntArray:
+    """`span` has the first lead. The others are read only if that is dead somewhere."""
+    by_lead = [dead_in_lead(span.signal[:, 0], recording.fs)]
+    if len(by_lead[0]) and len(recording.leads) > 1:
+        signal = recording.span(span.offset, span.offset + len(span.signal))
+        by_lead += [dead_in_lead(lead, recording.fs) for lead in signal.T[1:]]
     return np.clip(common(by_lead) + span.offset, span.start, span.stop)
 
 
@@ -42,13 +43,6 @@ def dead_in_lead(lead: FloatArray, fs: float) -> IntArray:
     shortest = max(round(SHORTEST_DEAD_S * fs), 4)
     edges = _dead_edges(samples, shortest, round(_FLAT_S * fs), round(_CONTEXT_S * fs))
     return joined(edges.reshape(-1, 2))
-
-
-def as_kernel_input(lead: FloatArray) -> FloatArray:
-    """Return `lead` as contiguous read-only float64, so that a kernel compiles only once."""
-    samples = np.ascontiguousarray(lead, dtype=np.float64).view()
-    samples.flags.writeable = False
-    return samples
 
 
 def common(by_lead: Sequence[IntArray]) -> IntArray:

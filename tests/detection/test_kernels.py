@@ -9,6 +9,7 @@ from scipy.linalg import solve_toeplitz
 from scipy.ndimage import correlate1d, rank_filter
 from scipy.signal import find_peaks
 
+from beatclf._utils.arrays import as_kernel_input
 from beatclf.detection.adaptive import (
     fiducials,
     filters,
@@ -19,7 +20,7 @@ from beatclf.detection.adaptive import (
     traces,
     viterbi,
 )
-from beatclf.signal.quality import as_kernel_input, dead_in_lead
+from beatclf.signal.quality import dead_in_lead
 
 
 @pytest.fixture

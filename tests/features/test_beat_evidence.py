@@ -23,6 +23,22 @@ def table(recording, samples, family):
     return pd.DataFrame(features.leads[0].values, columns=features.names)
 
 
+@pytest.mark.parametrize("fs", [100.0, 360.0, 1000.0])
+def test_raw_bends_are_the_largest_in_each_bin_even_at_the_ends_and_in_gaps(fs):
+    lead, lag, size = np.random.default_rng(0).normal(size=900), round(fs / 500) or 1, fs / 125
+    lead[440:460] = np.nan
+    bends = np.pad(np.abs(lead[: -2 * lag] - 2 * lead[lag:-lag] + lead[2 * lag :]), lag)
+    centres = np.array([0.0, 3.3, 450.6, 899.0])
+    expected = [
+        [
+            np.nan_to_num(bends[max(int(s), 0) : max(int(s + size), int(s) + 1, 0)]).max(initial=0)
+            for s in centre + (np.arange(-36, 18) - 0.5) * size + 0.5
+        ]
+        for centre in centres
+    ]
+    np.testing.assert_allclose(raw_bends(lead, fs, centres) / (size / lag) ** 2, expected, 1e-5)
+
+
 def test_raw_bends_at_the_working_rate_are_the_second_differences_around_each_centre():
     lead = np.random.default_rng(0).normal(size=400)
     bends = raw_bends(lead, 125.0, np.array([200.0]))[0]

@@ -64,6 +64,25 @@ def test_window_shape_matches_scipy(rng):
     np.testing.assert_allclose(vf.shape(rows)[:, :2].T, expected, rtol=1e-3)
 
 
+@pytest.mark.parametrize("smoothing", [1, 9])
+def test_window_swings_match_numpy(rng, smoothing):
+    row = np.convolve(rng.normal(size=vf.LENGTH), np.ones(smoothing), "same").astype(np.float32)
+    rms = np.sqrt(np.mean(row**2))
+    far = np.flatnonzero(np.abs(row) > 0.4 * rms)
+    swings = far[np.diff(np.sign(row[far]), prepend=0) != 0]
+    gaps = np.diff(swings, prepend=0, append=len(row))
+    energies = np.sum(row.reshape(6, -1) ** 2, axis=1)
+    expected = [
+        np.abs(row).mean() / np.abs(row).max(),
+        np.mean(np.abs(row) < 0.25 * rms),
+        np.sqrt(energies.min() / energies.max()),
+        len(swings) / 2 / vf.WINDOW_S,
+        np.sum(gaps**2) * len(swings) / len(row) ** 2,
+        gaps.max() / len(row) * vf.WINDOW_S,
+    ]
+    np.testing.assert_allclose(vf.shape(row[None])[0, 2:], expected, rtol=1e-4)
+
+
 def test_vf_features_ignore_scale_and_sign():
     lead, starts = condition(signal_of(rhythm="vf"), 300)[0], np.array([0, 700])
     features = vf.window_features(lead, starts)

@@ -47,6 +47,16 @@ def test_every_span_of_a_recording_lies_on_one_grid(offset):
     np.testing.assert_allclose(part[200:], whole[first + 200 :], atol=0.02)
 
 
+@pytest.mark.parametrize("half", [0, 3, 40, 700])
+@pytest.mark.parametrize("n", [31, 33, 500])
+def test_long_moving_statistics_with_ties_and_gaps_agree_with_pandas(n, half):
+    values = np.random.default_rng(n).integers(0, 20, n).astype(float)
+    values[[2, *range(n // 2, n // 2 + 9)]] = np.nan
+    windows = pd.Series(values).rolling(2 * half + 1, center=True, min_periods=1)
+    np.testing.assert_allclose(moving_mean(values, half), windows.mean(), atol=1e-9)
+    np.testing.assert_allclose(moving_quantile(values, half, 0.3), windows.quantile(0.3), atol=1e-9)
+
+
 @given(values=series, half=st.integers(0, 8), quantile=st.floats(0, 1))
 def test_moving_statistics_agree_with_pandas(values, half, quantile):
     windows = pd.Series(values, dtype=float).rolling(2 * half + 1, center=True, min_periods=1)

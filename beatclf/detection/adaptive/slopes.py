@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatclf._utils.arrays import FloatArray, IntArray
+from beatclf._utils.arrays import FloatArray, IntArray, as_kernel_input
 from beatclf.detection.adaptive.compiled import inner, lean
 from beatclf.detection.adaptive.filters import Filters
 from beatclf.detection.adaptive.vector import (
@@ -15,7 +15,7 @@ from beatclf.detection.adaptive.vector import (
     total,
     zeros,
 )
-from beatclf.signal.quality import LARGEST, SHORTEST_DEAD_S, as_kernel_input, dead_in_lead
+from beatclf.signal.quality import LARGEST, SHORTEST_DEAD_S, dead_in_lead
 
 # Missing samples are drawn in as a straight line if they last no longer than this.
 BRIDGE_S = 0.05

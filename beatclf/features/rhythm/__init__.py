@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,8 +18,10 @@ from beatclf.features.rhythm import atrial, beats, lead
 from beatclf.features.rhythm.lead import RATE, Lead
 from beatclf.recording import Recording
 from beatclf.signal.filters import WORKING_RATE, condition, first_index
-from beatclf.signal.leads import standard_name
+from beatclf.signal.leads import by_preference
 from beatclf.signal.quality import LARGEST, dead_in_lead
+
+R = TypeVar("R")
 
 BEAT_FEATURES = beats.FEATURES
 LEAD_FEATURES = (*lead.FEATURES, *atrial.FEATURES, "dead")
@@ -49,24 +52,28 @@ class Inputs:
     core: slice
 
 
-def rhythm_inputs(
-    recording: Recording, table: pd.DataFrame, timing: Timing, *, max_leads: int = MAX_LEADS
-) -> Iterator[Inputs]:
+def rhythm_inputs(recording: Recording, table: pd.DataFrame, timing: Timing) -> Iterator[Inputs]:
     """Describe the recording a span at a time. `table` has every beat that was detected."""
-    describe = partial(_describe_span, recording, beats.beat_columns(table), timing, max_leads)
-    return ordered_map(describe, range(0, int(np.ceil(recording.duration)), SPAN_S))
+    return map_inputs(lambda inputs: inputs, recording, table, timing)
 
 
-def _describe_span(
-    recording: Recording, columns: Columns, timing: Timing, max_leads: int, start: int
-) -> Inputs:
+def map_inputs(
+    work: Callable[[Inputs], R], recording: Recording, table: pd.DataFrame, timing: Timing
+) -> Iterator[R]:
+    """Yield `work` of each of the `rhythm_inputs`, in order. Several may be under way at once."""
+    describe = partial(_describe_span, recording, beats.beat_columns(table), timing)
+    starts = range(0, int(np.ceil(recording.duration)), SPAN_S)
+    return ordered_map(lambda start: work(describe(start)), starts)
+
+
+def _describe_span(recording: Recording, columns: Columns, timing: Timing, start: int) -> Inputs:
     first = max(start - MARGIN_S, 0)
     stop = min(start + SPAN_S + MARGIN_S, int(np.ceil(recording.duration)))
     low, high = np.searchsorted(columns["time_s"], [first, stop])
     wide = _rows(columns, max(low - _CONTEXT_BEATS, 0), high + _CONTEXT_BEATS, first)
     with np.errstate(all="ignore"):
         of_beats = beats.beat_features(wide, _af_odds(wide, timing), stop - first)
-        of_leads = _lead_inputs(recording, columns, first, stop, max_leads)
+        of_leads = _lead_inputs(recording, columns, first, stop)
     return Inputs(of_beats, of_leads, slice(start - first, start - first + SPAN_S))
 
 
@@ -106,20 +113,18 @@ def _earlier_size(recording: Recording, columns: Columns, index: int, before: in
     return float(Lead(signal, near["time_s"], _is_plain(near)).usual_size[-1])
 
 
-def _lead_inputs(
-    recording: Recording, every_beat: Columns, first: int, stop: int, max_leads: int
-) -> FloatArray:
+def _lead_inputs(recording: Recording, every_beat: Columns, first: int, stop: int) -> FloatArray:
     """Describe the best leads."""
     columns = _between(every_beat, first, stop)
     time, plain, n_seconds = columns["time_s"], _is_plain(columns), stop - first
     lacks_beats = plain.sum() < lead.LEAST_REFERENCE_BEATS
     candidates = []
-    for index in _by_preference(recording.leads):
+    for index in by_preference(recording.leads, _PREFERRED):
         signal, dead = _read_lead(recording, index, first, stop)
         size = _earlier_size(recording, every_beat, index, first) if lacks_beats else None
         view = Lead(signal, time, plain, size)
         candidates.append((_grade(view), view, dead))
-        if sum(grade == 1 for grade, _, _ in candidates) == max_leads:
+        if sum(grade == 1 for grade, _, _ in candidates) == MAX_LEADS:
             break
     blanking = atrial.Blanking(time, columns["qrs_width_s"], n_seconds)
     seconds = _telling_seconds(time, plain, n_seconds)
@@ -131,16 +136,9 @@ def _lead_inputs(
                 dead,
             ]
         )
-        for _, view, dead in sorted(candidates, key=lambda entry: -entry[0])[:max_leads]
+        for _, view, dead in sorted(candidates, key=lambda entry: -entry[0])[:MAX_LEADS]
     ]
     return np.array(rows, np.float32)
-
-
-def _by_preference(names: tuple[str, ...]) -> list[int]:
-    rank = {name: i for i, name in enumerate(_PREFERRED)}
-    return sorted(
-        range(len(names)), key=lambda i: rank.get(standard_name(names[i]) or "", len(rank))
-    )
 
 
 def _read_lead(

@@ -199,20 +199,20 @@ def _flutter_comb() -> FloatArray:
 @kernel
 def without_t_waves(signal: FloatArray, marks: IntArray, usual: BoolArray) -> FloatArray:
     """Take from each usual beat the mean T wave of its 16 usual neighbours; blank any other's."""
-    out, members = signal.copy(), marks[usual]
-    waves = np.zeros((len(members) + 1, _T_STOP), np.float32)
-    for k in range(len(members)):
-        waves[k + 1] = waves[k]
-        for j in range(min(_T_STOP, len(signal) - members[k])):
-            waves[k + 1, j] += signal[members[k] + j]
-    k = 0
+    out, waves = signal.copy(), np.zeros((len(marks) + 1, _T_STOP), np.float32)
+    n_usual = k = 0
+    for beat in range(len(marks)):
+        for j in range(_T_STOP if usual[beat] else 0):
+            sample = signal[marks[beat] + j] if marks[beat] + j < len(signal) else np.float32(0)
+            waves[n_usual + 1, j] = waves[n_usual, j] + sample
+        n_usual += usual[beat]
     for beat in range(len(marks)):
         stop = marks[beat + 1] if beat + 1 < len(marks) else len(signal)
         length = min(_T_STOP, stop - marks[beat])
         if not usual[beat]:
             out[marks[beat] : marks[beat] + length] = 0
             continue
-        first, last = max(k - 8, 0), min(k + 9, len(members))
+        first, last = max(k - 8, 0), min(k + 9, n_usual)
         # At a fast rate, the end of the mean T wave is the next P wave, which is to stay.
         length = min(length, max(stop - marks[beat] + _P_START + 10, 25), stop - marks[beat])
         for j in range(length):
@@ -226,18 +226,22 @@ def best_between(
     values: FloatArray, starts: IntArray, stops: IntArray
 ) -> tuple[IntArray, FloatArray]:
     """Return where the greatest value from each start to each stop is, and that value or 0."""
-    at, best = (starts + stops) // 2, np.zeros(len(starts), np.float32)
+    at, best = np.empty(len(starts), np.int64), np.empty(len(starts), np.float32)
     for k in range(len(starts)):
+        place, most = (starts[k] + stops[k]) // 2, np.float32(0)
         for i in range(max(starts[k], 0), min(stops[k] + 1, len(values))):
-            if values[i] > best[k]:
-                at[k], best[k] = i, values[i]
+            value = values[np.uint64(i)]
+            place, most = i if value > most else place, max(most, value)
+        at[k], best[k] = place, most
     return at, best
 
 
 @kernel
 def wave_match(signal: FloatArray, template: FloatArray) -> FloatArray:
     """Return 1 where the signal has the template's shape and size, and less elsewhere."""
-    out, own = np.zeros(len(signal), np.float32), np.float32(1e-9) + np.sum(template * template)
+    out, own = np.zeros(len(signal), np.float32), np.float32(1e-9)
+    for j in range(2 * _P_HALF + 1):
+        own += template[j] * template[j]
     inner = out[_P_HALF:]
     for i in range(len(signal) - 2 * _P_HALF):
         product, energy = np.float32(0), own
@@ -253,16 +257,21 @@ def wave_match(signal: FloatArray, template: FloatArray) -> FloatArray:
 def lag_products(signal: FloatArray, block: int, n_lags: int) -> FloatArray:
     """Return (blocks, lags): the sum of each block's samples times those a lag later."""
     out = np.zeros(((len(signal) - n_lags) // block, n_lags), np.float32)
+    # Zeros fill a block up to whole vectors.
+    here = np.zeros((block + 31) // 32 * 32, np.float32)
+    later = np.zeros(len(here) + n_lags, np.float32)
     for row in range(len(out)):
-        here = signal[row * block : (row + 1) * block]
+        for i in range(block + n_lags):
+            later[i] = signal[np.uint64(row * block + i)]
+        for i in range(block):
+            here[i] = later[i]
         for lag in range(0, n_lags, 4):
-            later = signal[row * block + lag :]
             a = b = c = d = np.float32(0)
-            for i in range(block):
-                a += here[i] * later[i]
-                b += here[i] * later[i + 1]
-                c += here[i] * later[i + 2]
-                d += here[i] * later[i + 3]
+            for i in range(len(here)):
+                a += here[i] * later[np.uint64(lag + i)]
+                b += here[i] * later[np.uint64(lag + i + 1)]
+                c += here[i] * later[np.uint64(lag + i + 2)]
+                d += here[i] * later[np.uint64(lag + i + 3)]
             out[row, lag], out[row, lag + 1], out[row, lag + 2], out[row, lag + 3] = a, b, c, d
     return out
 

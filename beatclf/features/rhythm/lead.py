@@ -57,7 +57,7 @@ class Lead:
 
     @cached_property
     def sizes(self) -> FloatArray:
-        return np.ptp(self.complexes, axis=1)
+        return np.ptp(np.asfortranarray(self.complexes), axis=1)
 
     @cached_property
     def reference(self) -> IntArray:
@@ -105,7 +105,8 @@ def _beats(lead: Lead) -> FloatArray:
     if not len(lead.reference):
         return np.full((lead.n_seconds, len(_OF_BEATS)), np.nan, np.float32)
     usual = lead.usual_size[np.clip(lead.time.astype(int), 0, lead.n_seconds - 1)]
-    slopes = np.diff(lead.complexes) / usual[:, None]
+    # Stored by column, since NumPy is slow to reduce short rows.
+    slopes = np.diff(np.asfortranarray(lead.complexes)) / usual[:, None]
     rise, fall, size = log(slopes.max(axis=1)), log(-slopes.min(axis=1)), log(lead.sizes / usual)
     breadth = log(rms(lead.complexes) / usual) - log(rms(slopes))
     previous = likeness(lead.shapes, 1)

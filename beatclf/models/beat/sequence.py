@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from beatclf._utils.arrays import FloatArray
+from beatclf._utils.arrays import FloatArray, rectify
 from beatclf.features.beat import BlockFeatures
 
 # How many beats away each convolution looks. Together they see 15 beats on either side.
@@ -33,10 +33,10 @@ def layer_sizes(n_features: int, n_classes: int, width: int) -> dict[str, tuple[
 
 def encode(xp: Any, weights: Weights, rows: Any, trust: Any) -> Any:
     """Return, for each beat on one lead, the terms that are summed over its leads."""
-    out = _layer(weights, "code", _layer(weights, "features", rows).clip(min=0))
+    out = _layer(weights, "code", rectify(_layer(weights, "features", rows)))
     code, attention = out[:, :-1], xp.exp(out[:, -1:].clip(-8, 8)) * trust[:, None]
     return xp.concatenate(
-        [code * attention, code.clip(min=0), attention, xp.ones_like(attention)], axis=1
+        [code * attention, rectify(code), attention, xp.ones_like(attention)], axis=1
     )
 
 
@@ -45,20 +45,22 @@ def decide(xp: Any, weights: Weights, sums: Any, shift: Callable[[Any, int], Any
     width = sums.shape[1] // 2 - 1
     state = sums[:, :width] / (sums[:, -2:-1] + 1e-9)
     plain = sums[:, width:-2] / sums[:, -1:].clip(min=1)
-    state = state + _layer(weights, "leads", xp.concatenate([state.clip(min=0), plain], axis=1))
+    state = state + _layer(weights, "leads", xp.concatenate([rectify(state), plain], axis=1))
     for reach in REACHES:
-        active = state.clip(min=0)
+        active = rectify(state)
         weight = weights[f"reach{reach}.weight"]
         if weight[width:].any():
             active = xp.concatenate([active, shift(active, -reach), shift(active, reach)], axis=1)
         else:  # a member that ignores the neighbours
             weight = weight[:width]
         state = state + (active @ weight + weights[f"reach{reach}.bias"])
-    return _layer(weights, "classes", state.clip(min=0))
+    return _layer(weights, "classes", rectify(state))
 
 
 def _layer(weights: Weights, name: str, rows: Any) -> Any:
-    return rows @ weights[f"{name}.weight"] + weights[f"{name}.bias"]
+    out = rows @ weights[f"{name}.weight"]
+    out += weights[f"{name}.bias"]
+    return out
 
 
 def _shift(rows: FloatArray, by: int) -> FloatArray:

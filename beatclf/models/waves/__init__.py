@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from beatclf._utils.arrays import BoolArray, FloatArray, IntArray
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, rectify
 from beatclf._utils.threads import one_blas_thread
 from beatclf.beats import delineation
 from beatclf.beats.delineation import MARKS, RATE, WAVES, Traces
 from beatclf.errors import BeatclfError
 from beatclf.io import as_recording
 from beatclf.models.file import ModelFile, damaged, read_once, shipped
-from beatclf.models.waves.network import LAYERS, convolve, forward, rectify
+from beatclf.models.waves.network import LAYERS, convolve, forward
 from beatclf.recording import Recording
 
 KIND = "waves"

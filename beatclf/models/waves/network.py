@@ -83,7 +83,3 @@ def convolve(x: FloatArray, weights: FloatArray, dilation: int) -> FloatArray:
     result = x.reshape(n * length, -1) @ weights[:-1]
     result += weights[-1]
     return result.reshape(n, length, -1)
-
-
-def rectify(x: FloatArray) -> FloatArray:
-    return np.maximum(x, 0)
