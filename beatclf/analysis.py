@@ -35,7 +35,6 @@ from beatclf.rhythm.findings import LEAST_BEATS
 from beatclf.rhythm.interpretation import interpret
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.quality import not_ecg
-from beatclf.rhythm.revisions import revise
 from beatclf.rhythm.rules import Rules, RulesSource, load_rules
 
 _SHORTEST_S = 5.0
@@ -120,7 +119,8 @@ def analyze(
 class Reading:
     """What the models found in `recording`, which is the part of `whole` from sample `first`.
 
-    Its times, and the user's `peaks`, count from the start of the part.
+    Its times, and the user's `peaks`, count from the start of the part. The beats of the `evidence`
+    are revised and grouped, but not edited.
     """
 
     whole: Recording
@@ -129,6 +129,13 @@ class Reading:
     peaks: IntArray | None
     evidence: Evidence
     rules: Rules
+
+    def in_part(self, edits: list[Edit]) -> list[Edit]:
+        """Given edits in the times of the whole, return those of the part, in its times."""
+        if self.recording is self.whole:
+            return edits
+        start_s = self.first / self.recording.fs
+        return for_part(edits, start_s, start_s + self.recording.duration)
 
 
 def read_signal(
@@ -148,48 +155,39 @@ def read_signal(
     if peaks is not None:
         given = as_peaks(peaks, whole)
         given = given[(given >= first) & (given < stop)] - first
-    evidence = cache(
-        recording, lambda: read_evidence(recording, models, rules, detector=detector, peaks=given)
-    )
+
+    def read() -> Evidence:
+        evidence = read_evidence(recording, models, rules, detector=detector, peaks=given)
+        return evidence.with_beats(with_groups(evidence.labelled.beats, evidence.labelled.af))
+
+    evidence = cache(recording, read)
     _warn_of_limits(recording, evidence.labelled)
     return Reading(whole, first, recording, given, evidence, rules)
 
 
 def conclude(reading: Reading, edits: list[Edit] | None = None) -> Analysis:
-    """Do the quick half: revise the beats, apply a reviewer's `edits`, and assemble the result."""
-    recording, evidence, rules = reading.recording, reading.evidence, reading.rules
-    labelled = machine = machine_beats(evidence, rules)
-    figures = None
+    """Do the quick half: apply a reviewer's `edits`, and assemble the result."""
+    recording, figures, unread = reading.recording, None, None
+    if reading.peaks is not None:
+        unread = np.setdiff1d(reading.peaks, reading.evidence.labelled.beats["sample"])
     if edits is not None:
-        if recording is not reading.whole:
-            start_s = reading.first / recording.fs
-            edits = for_part(edits, start_s, start_s + recording.duration)
-        reviewed = apply_edits(machine, edits, recording.fs)
-        labelled, figures = reviewed.labelled, reviewed.figures
+        reviewed = apply_edits(reading.evidence.labelled, reading.in_part(edits), recording.fs)
+        # This lets go of the machine's table, which for two weeks is large.
+        reading = replace(reading, evidence=replace(reading.evidence, labelled=reviewed.labelled))
+        figures = reviewed.figures
         for text in reviewed.warnings:
             warn(text)
-    result = assemble(recording, labelled, evidence, rules, review=figures)
-    if reading.peaks is not None:
-        result = _with_unread_beats(result, np.setdiff1d(reading.peaks, machine.beats["sample"]))
+    result = assemble(recording, reading.evidence, reading.rules, review=figures)
+    if unread is not None:
+        result = _with_unread_beats(result, unread)
     return _noting_missing_unit(result).placed_in(reading.whole, reading.first)
 
 
-def machine_beats(evidence: Evidence, rules: Rules) -> LabelledBeats:
-    """Return the beats as the models and revisions leave them, before any edit."""
-    labelled = revise(evidence, rules)
-    return replace(labelled, beats=with_groups(labelled.beats, labelled.af))
-
-
 def assemble(
-    recording: Recording,
-    labelled: LabelledBeats,
-    evidence: Evidence,
-    rules: Rules,
-    *,
-    review: dict[str, Any] | None = None,
+    recording: Recording, evidence: Evidence, rules: Rules, *, review: dict[str, Any] | None = None
 ) -> Analysis:
     """Derive the whole result from the final beats. `review` counts what the edits changed."""
-    result = interpret(labelled, evidence, rules)
+    result = interpret(evidence.labelled, evidence, rules)
     measured, probabilities = result.measurements, evidence.record_probabilities
     codes = [finding.code for finding in result.findings]
     figures = {

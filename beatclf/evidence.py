@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +23,12 @@ from beatclf.models.rhythm import RhythmModel
 from beatclf.models.vf import VfModel
 from beatclf.recording import Recording
 from beatclf.rhythm.af import find_af
-from beatclf.rhythm.decoding import decode
+from beatclf.rhythm.decoding import DECODING, undecoded
 from beatclf.rhythm.evidence import Evidence
-from beatclf.rhythm.examination import examine, is_resting
+from beatclf.rhythm.examination import Examination, examine, is_resting
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.quality import mask_hidden_beats, name_causes
-from beatclf.rhythm.revisions import BEFORE_MEASURING, revise
+from beatclf.rhythm.revisions import revise
 from beatclf.rhythm.rules import Rules
 from beatclf.rhythm.searchback import with_missed_vt_beats
 from beatclf.signal.quality import dead_stretches
@@ -76,15 +77,31 @@ def read_evidence(
     detector: str = "default",
     peaks: IntArray | None = None,
 ) -> Evidence:
-    """Run every model that applies to the recording."""
-    labelled = label_beats(recording, models, detector=detector, rules=rules, peaks=peaks)
+    """Run every model that applies to the recording, and let them revise one another."""
+    # Masking copies the table of beats, so no name may keep an earlier one in memory.
+    return revise(
+        _with_record_model(
+            recording,
+            label_beats(recording, models, detector=detector, rules=rules, peaks=peaks),
+            models,
+            rules,
+        ),
+        rules,
+        partial(_examine, recording, models),
+    )
+
+
+def _with_record_model(
+    recording: Recording, labelled: LabelledBeats, models: Models, rules: Rules
+) -> Evidence:
     own_classes = None
     if "record" in models.files and models["record"].classes != LABELS:
         own_classes = _own_classes(recording, labelled, models, rules)
         models = Models({kind: file for kind, file in models.files.items() if kind != "record"})
     probabilities = _record_probabilities(recording, labelled, models, rules)
-    evidence = complete_evidence(recording, labelled, probabilities, models, rules)
-    return replace(evidence, own_classes=own_classes)
+    return Evidence(
+        labelled, probabilities, own_classes=own_classes, is_resting=is_resting(recording)
+    )
 
 
 def label_beats(
@@ -100,8 +117,22 @@ def label_beats(
 
     A `vf_model`, or a file of the kind `vf` or `af`, overrules the rhythm model on that rhythm.
     """
-    rules, dead = rules or Rules(), dead_stretches(recording)
-    is_detected = peaks is None
+    return find_stretches(
+        recording,
+        _run_models(recording, models, detector, peaks, vf_model),
+        rules or Rules(),
+        af_model=models["af"] if "af" in models.files else None,
+    )
+
+
+def _run_models(
+    recording: Recording,
+    models: Models,
+    detector: str,
+    peaks: IntArray | None,
+    vf_model: VfModel | None,
+) -> LabelledBeats:
+    dead, is_detected = dead_stretches(recording), peaks is None
     if peaks is None:
         peaks = find_peaks(recording, detector=detector, unreadable=dead)
         check_plausible(recording, peaks)
@@ -111,24 +142,19 @@ def label_beats(
         rhythm = _with_vf_model(recording, rhythm, vf_model or models["vf"])
     if is_detected:
         beats = with_missed_vt_beats(recording, beats, dead / recording.fs, rhythm)
-    af_model = models["af"] if "af" in models.files else None
-    return find_stretches(recording, beats, dead, rhythm, rules, af_model=af_model)
+    return undecoded(recording.duration, beats, dead / recording.fs, rhythm)
 
 
 def find_stretches(
-    recording: Recording,
-    beats: pd.DataFrame,
-    dead: IntArray,
-    rhythm: pd.DataFrame,
-    rules: Rules,
-    *,
-    af_model: AfModel | None = None,
+    recording: Recording, labelled: LabelledBeats, rules: Rules, *, af_model: AfModel | None = None
 ) -> LabelledBeats:
-    """Decode each second's probabilities, and say why time is unreadable. `dead` is in samples."""
-    labelled = decode(recording.duration, beats, dead / recording.fs, rhythm, rules)
+    """Decode each second's probabilities, and say why time is unreadable."""
+    for step in DECODING:
+        labelled = step(labelled, rules)
     if af_model:
         labelled = replace(labelled, af=find_af(labelled, af_model, rules))
-    return name_causes(recording, mask_hidden_beats(recording, labelled, rules))
+    labelled = mask_hidden_beats(recording, labelled, rules)
+    return name_causes(recording, labelled)
 
 
 def _with_vf_model(recording: Recording, rhythm: pd.DataFrame, model: VfModel) -> pd.DataFrame:
@@ -145,11 +171,13 @@ def complete_evidence(
     models: Models,
     rules: Rules,
 ) -> Evidence:
-    """Measure the waves and ask the 12-lead model."""
+    """Do the rest of `read_evidence`, given the beats and the record model's answer."""
     evidence = Evidence(labelled, record_probabilities, is_resting=is_resting(recording))
-    revised = revise(evidence, rules, BEFORE_MEASURING)
-    model = models.files.get("twelve-lead")
-    return replace(evidence, examination=examine(recording, revised.beats, revised.af, model=model))
+    return revise(evidence, rules, partial(_examine, recording, models))
+
+
+def _examine(recording: Recording, models: Models, labelled: LabelledBeats) -> Examination:
+    return examine(recording, labelled.beats, labelled.af, model=models.files.get("twelve-lead"))
 
 
 def _record_probabilities(

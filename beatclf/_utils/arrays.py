@@ -1,7 +1,7 @@
 """Array types, and the decorator that makes a function a compiled kernel."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -25,8 +25,22 @@ KERNEL_OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: F, **options: Any) -> F:
-    """Compile `function` with numba on its first call, and cache it on disk."""
+def kernel(function: F) -> F:
+    """Compile `function` with numba on its first call, and cache it on disk.
+
+    numba is slow to import, so even that waits for the call. No other kernel can call this one.
+    """
+    compiled = cache(partial(jit, function))
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        return compiled()(*arguments)
+
+    return cast(F, call)
+
+
+def jit(function: F, **options: Any) -> F:
+    """As `kernel`, but import numba now, and return a function that kernels can call too."""
     import numba
 
     compiled = numba.njit(cache=True, nogil=True, **KERNEL_OPTIONS, **options)(function)

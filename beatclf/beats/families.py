@@ -88,9 +88,9 @@ def means(values: FloatArray, family: IntArray) -> FloatArray:
         sums, sizes = np.bincount(family, np.where(known, values, 0)), np.bincount(family, known)
         return np.divide(sums, sizes, out=np.full(len(sums), np.nan), where=sizes > 0)
     sizes = np.maximum(np.bincount(family), 1).astype(np.float32)
-    sums = np.zeros((len(sizes), values.shape[1]), np.float32)
-    _add_rows(np.ascontiguousarray(values, np.float32), family, sums)
-    return sums / sizes[:, None]
+    totals = np.zeros((len(sizes), values.shape[1]), np.float32)
+    _add_rows(np.ascontiguousarray(values, np.float32), family, totals)
+    return totals / sizes[:, None]
 
 
 @kernel

@@ -5,6 +5,7 @@ a beat weighs as much as its label is likely to be wrong, so the groups are fine
 are and coarse elsewhere.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ def group_beats(beats: pd.DataFrame, af: FloatArray = NONE) -> IntArray:
 
 def _risk(beats: pd.DataFrame, af: FloatArray) -> FloatArray:
     """Return the probability that each label is wrong."""
-    likeliest = np.max([beats[f"p_{label}"].to_numpy(float) for label in AAMI], axis=0)
+    likeliest = reduce(np.maximum, (beats[f"p_{label}"].to_numpy(float) for label in AAMI))
     risk = 1 - np.clip(np.nan_to_num(likeliest), 0, 1)
     risk = np.where(beats["revised_by"] == "", risk, np.maximum(risk, REVISED_RISK))
     # Within AF no beat is S, and the episode itself is checked as an event.

@@ -1,5 +1,7 @@
 """Each beat as a point whose distance to another says how differently a reviewer would see them."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -30,30 +32,31 @@ def traits(beats: pd.DataFrame) -> FloatArray:
 
     Only the table is read, so this is quick enough to follow a key press.
     """
+    points = np.empty((len(UNITS), len(beats)), np.float32)
+    for row, (name, values) in zip(points, _each_trait(beats), strict=True):
+        known = np.isfinite(values)
+        usual = values.sum(where=known) / max(known.sum(), 1)
+        row[:] = np.where(known, values - usual, 0) / UNITS[name]
+    return points.T
 
+
+def _each_trait(beats: pd.DataFrame) -> Iterator[tuple[str, FloatArray]]:
     def column(name: str) -> FloatArray:
         return beats[name].to_numpy(np.float32)
 
     rr = np.log(np.clip(column("rr_s"), *_RR_RANGE_S))
     near, far = (window_mean(rr, half, half).astype(np.float32) for half in (_NEAR, _FAR))
     rr = np.where(np.isnan(rr), near, rr)
-    values = {
-        "prematurity": rr - near,
-        "rate_change": rr - far,
-        "step": np.diff(rr, prepend=rr[:1]),
-        "pause": np.diff(rr, append=rr[-1:]),
-        "interval": rr,
-        "shape": np.log(1.01 - np.minimum(column("similarity"), 1)),
-        "width": np.log(np.maximum(column("qrs_width_s"), 0) + 0.01),
-        "p_wave": column("p_match"),
-        **{f"odds_{label}": _log_odds(column(f"p_{label}")) for label in "SVF"},
-    }
-    points = np.empty((len(UNITS), len(beats)), np.float32)
-    for row, (name, unit) in zip(points, UNITS.items(), strict=True):
-        known = np.isfinite(values[name])
-        usual = values[name].sum(where=known) / max(known.sum(), 1)
-        row[:] = np.where(known, values[name] - usual, 0) / unit
-    return points.T
+    yield "prematurity", rr - near
+    yield "rate_change", rr - far
+    yield "step", np.diff(rr, prepend=rr[:1])
+    yield "pause", np.diff(rr, append=rr[-1:])
+    yield "interval", rr
+    yield "shape", np.log(1.01 - np.minimum(column("similarity"), 1))
+    yield "width", np.log(np.maximum(column("qrs_width_s"), 0) + 0.01)
+    yield "p_wave", column("p_match")
+    for label in "SVF":
+        yield f"odds_{label}", _log_odds(column(f"p_{label}"))
 
 
 def _log_odds(probability: FloatArray) -> FloatArray:

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from beatclf import __version__
-from beatclf._utils import progress, threads
+from beatclf._utils import memory, progress, threads
 from beatclf.cli.precompile import start_helpers
 from beatclf.cli.terminal import print_error, print_warning, tolerate_any_text
 from beatclf.errors import BeatclfError, BeatclfWarning, UsageError, command_line_terms
@@ -66,6 +66,7 @@ def main(arguments: list[str] | None = None) -> None:
         gc.set_threshold(100_000, 20, 100)
         atexit.register(gc.freeze)
         threads.configure_process()
+        memory.configure_allocator()
         progress.on_compiling = start_helpers
     progress.announce_compiling = True
     tolerate_any_text()

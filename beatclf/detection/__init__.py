@@ -7,7 +7,7 @@ from typing import Any, cast
 from numpy.typing import ArrayLike
 
 from beatclf._utils.arrays import IntArray, within
-from beatclf.detection import adaptive, pan_tompkins
+from beatclf.detection import pan_tompkins
 from beatclf.detection.plausibility import check_plausible, check_rate, complaint
 from beatclf.detection.single_lead import neurokit, on_first_lead
 from beatclf.errors import choose, warn
@@ -15,9 +15,17 @@ from beatclf.recording import Recording
 
 __all__ = ["DETECTORS", "check_plausible", "detect", "find_peaks"]
 
+
+def _adaptive(recording: Recording) -> IntArray:
+    # Importing it starts numba, which stored results and the user's own peaks do not need.
+    from beatclf.detection import adaptive
+
+    return adaptive.find(recording)
+
+
 # Each gives its beats in order, and none where the leads it reads are missing, flat or clipped.
 DETECTORS: dict[str, Callable[[Recording], IntArray]] = {
-    "default": adaptive.find,
+    "default": _adaptive,
     "pan-tompkins": partial(on_first_lead, pan_tompkins.find),
     "neurokit": partial(on_first_lead, neurokit),
 }

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatclf._utils.arrays import FloatArray, IntArray
-from beatclf.detection import adaptive
 from beatclf.errors import BeatclfError, option, warn
 from beatclf.io.channels.likeness import has_qrs_complexes
 from beatclf.recording import Recording
@@ -109,6 +108,8 @@ def complaint(recording: Recording, peaks: IntArray) -> str | None:
 
 def _pace_at_other_rates(signal: FloatArray, fs: float) -> _Pace | None:
     """Return the pace at `fs` of beats that stand out clearly when another rate is assumed."""
+    from beatclf.detection import adaptive
+
     for factor in _OTHER_RATES:
         if (rate := fs * factor) >= LOWEST_RATE_HZ:
             start = max(len(signal) // 2 - round(_EXCERPT_S * rate), 0)

@@ -117,7 +117,7 @@ def shape(windows: FloatArray) -> FloatArray:
             for i in range(np.uint64(block * n // 6), np.uint64((block + 1) * n // 6)):
                 energy += windows[row, i] * windows[row, i]
             second += energy
-            weakest, strongest = min(weakest, energy), max(strongest, energy)
+            weakest, strongest = min(weakest, float(energy)), max(strongest, float(energy))
         if not second > 0:
             out[row] = np.nan
             continue

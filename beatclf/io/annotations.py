@@ -157,7 +157,8 @@ def _encode(marks: Annotations) -> Iterator[bytes]:
     steps = np.diff(marks.sample.astype(np.int64), prepend=0)
     # Most marks are one word. Only the others are written one by one.
     words, done = (codes << 10 | steps.astype(np.uint16)).astype("<u2"), 0
-    for row in np.flatnonzero((steps > _LONGEST_STEP) | (marks.subtype != 0) | (marks.aux != "")):
+    is_longer = (steps > _LONGEST_STEP) | (marks.subtype != 0) | (marks.aux != "")
+    for row in np.flatnonzero(is_longer).tolist():
         yield words[done:row].tobytes()
         step, done = int(steps[row]), row + 1
         while step > _LONGEST_STEP:

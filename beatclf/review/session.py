@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from beatclf._utils.arrays import FloatArray, IntArray
-from beatclf.analysis import Reading, machine_beats
+from beatclf.analysis import Reading
 from beatclf.beats.similar import similar_beats
 from beatclf.beats.traits import traits
 from beatclf.labels import AAMI
 from beatclf.review.journal import Journal
 from beatclf.rhythm.edits.apply import Editor, Reviewed
 from beatclf.rhythm.edits.draft import Draft
-from beatclf.rhythm.edits.log import Edit, for_part
+from beatclf.rhythm.edits.log import Edit
 from beatclf.rhythm.interpretation import Interpretation, interpret
 from beatclf.rhythm.rate import labels_of
 
@@ -33,7 +33,7 @@ class Session:
 
     def __init__(self, reading: Reading, edits: Path) -> None:
         self.recording, self._reading = reading.recording, reading
-        self._machine = machine_beats(reading.evidence, reading.rules)
+        self._machine = reading.evidence.labelled
         self._editor = Editor(self._machine, self.recording.fs)
         self._earlier: deque[Draft] = deque(maxlen=_DRAFTS_KEPT)
         self._timing = np.empty((2, 0))
@@ -70,7 +70,7 @@ class Session:
         # What is applied now must be exactly what is read from the file later.
         offset_s = self.recording.offset_s
         edits = [replace(edit, spans=(edit.spans + offset_s).round(3)) for edit in edits]
-        draft = self._draft.after(self._in_part(edits))
+        draft = self._draft.after(self._reading.in_part(edits))
         self.journal.add(edits)
         self._earlier.append(self._draft)
         self._move_to(draft)
@@ -84,7 +84,7 @@ class Session:
         if self.journal.undone:
             self.journal.redo()
             self._earlier.append(self._draft)
-            self._move_to(self._draft.after(self._in_part(self.journal.steps[-1].edits)))
+            self._move_to(self._draft.after(self._reading.in_part(self.journal.steps[-1].edits)))
 
     def similar_to(self, times: FloatArray, labels: Sequence[str]) -> IntArray:
         """Return the unchecked beats with one of `labels` that resemble those at `times`."""
@@ -108,13 +108,7 @@ class Session:
 
     def _replayed(self) -> Draft:
         edits = [edit for step in self.journal.steps for edit in step.edits]
-        return self._editor.unedited.after(self._in_part(edits))
-
-    def _in_part(self, edits: list[Edit]) -> list[Edit]:
-        if self.recording is self._reading.whole:
-            return edits
-        start_s = self.recording.offset_s
-        return for_part(edits, start_s, start_s + self.recording.duration)
+        return self._editor.unedited.after(self._reading.in_part(edits))
 
     def _move_to(self, draft: Draft) -> None:
         self._draft: Draft = draft

@@ -1,6 +1,8 @@
 """All that is taken from the signal. Whatever follows needs these tables alone."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
 
 from beatclf._utils.arrays import FloatArray
 from beatclf.rhythm.examination import Examination
@@ -9,10 +11,11 @@ from beatclf.rhythm.labelled import LabelledBeats
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What each model says, before any of them has overruled another.
+    """What each model says. `revise` lets them overrule one another.
 
-    `record_probabilities` are the record model's, for a strip that it can judge. A record model
-    of the user's own classes gives `own_classes`, their probabilities, and revises nothing.
+    `record_probabilities` are the record model's, for a strip that it can judge, and `revise` notes
+    the `record_label` that it obeyed. A record model of the user's own classes gives `own_classes`,
+    their probabilities, and revises nothing.
     """
 
     labelled: LabelledBeats
@@ -20,3 +23,7 @@ class Evidence:
     examination: Examination = field(default_factory=Examination)
     own_classes: dict[str, float] | None = None
     is_resting: bool = False  # a strip for the 12-lead model
+    record_label: str | None = None
+
+    def with_beats(self, beats: pd.DataFrame) -> "Evidence":
+        return replace(self, labelled=replace(self.labelled, beats=beats))

@@ -49,7 +49,7 @@ def interpret(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> Inte
     episodes = episode_table(labelled, rules)
     waves = assess(evidence.examination, beats, of_kind(episodes, "af"))
     findings = [*rhythm_findings(beats, episodes, duration, rules), *waves.findings]
-    if is_atypical(evidence, rules) and all(finding.minor for finding in findings):
+    if is_atypical(evidence) and all(finding.minor for finding in findings):
         findings.append(Finding("ATYPICAL", "the record model calls it other"))
     readable_s = duration - lengths(of_kind(episodes, "unreadable")).sum()
     missing_s = lengths(labelled.missing).sum()

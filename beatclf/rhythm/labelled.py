@@ -8,6 +8,7 @@ import pandas as pd
 
 from beatclf._utils.arrays import BoolArray, FloatArray, StrArray, within
 from beatclf._utils.intervals import NONE, lengths, subtract, union
+from beatclf._utils.tables import rows_where, with_cells
 from beatclf.labels import AAMI
 from beatclf.rhythm.rate import labels_of
 
@@ -73,18 +74,20 @@ class LabelledBeats:
         if not len(stretches):
             return self
         inside = within(self.beats["time_s"].to_numpy(float), stretches)
-        kept, masked = self.beats[~inside].reset_index(drop=True), self.beats[inside]
-        rr = kept["rr_s"].to_numpy(float, copy=True)
+        kept, masked = rows_where(self.beats, ~inside), rows_where(self.beats, inside)
         after = np.searchsorted(kept["time_s"].to_numpy(float), stretches[:, 0])
-        rr[after[after < len(rr)]] = np.nan
+        kept.loc[after[after < len(kept)], "rr_s"] = np.nan
         masked = pd.concat([self.masked, masked], ignore_index=True)
-        return replace(self, beats=kept.assign(rr_s=rr), masked=masked)
+        return replace(self, beats=kept, masked=masked)
 
     def probability(self, *classes: str) -> FloatArray:
         """Return each second's probability of any of these classes; NaN if no model was asked."""
         if self.rhythm is None:
             return np.full(int(np.ceil(self.duration)), np.nan)
-        return np.sum([self.rhythm[name].to_numpy(float) for name in classes], axis=0)
+        total = np.zeros(len(self.rhythm))
+        for name in classes:
+            total += self.rhythm[name].to_numpy()
+        return total
 
     def mean(self, stretches: FloatArray, *classes: str) -> FloatArray:
         """Return the mean `probability` of these classes within each stretch."""
@@ -110,22 +113,19 @@ class LabelledBeats:
         if not len(rows):
             return self
         new = np.broadcast_to(label, old.shape)[rows]
-        names = [f"p_{name}" for name in AAMI]
-        probabilities = self.beats[names].to_numpy(copy=True)
+        changed = self.beats[[f"p_{name}" for name in AAMI]].take(rows)
+        probabilities, each = changed.to_numpy(copy=True), np.arange(len(rows))
         source, target = ((x[:, None] == AAMI).argmax(axis=1) for x in (old[rows], new))
-        either = np.minimum(probabilities[rows, source] + probabilities[rows, target], 1)
-        probabilities[rows, source], probabilities[rows, target] = 0, either
+        either = np.minimum(probabilities[each, source] + probabilities[each, target], 1)
+        probabilities[each, source], probabilities[each, target] = 0, either
         changes = {
             "label": new,
             "confidence": either
             if confidence is None
             else np.broadcast_to(confidence, old.shape)[rows].astype(either.dtype),
             "revised_by": by,
+            **{changed.columns[k]: probabilities[:, k] for k in np.union1d(source, target)},
         }
         if "symbol" in self.beats:
             changes["symbol"] = new
-        columns = dict(zip(names, probabilities.T, strict=True))
-        for name, values in changes.items():
-            columns[name] = self.beats[name].array.copy()
-            columns[name][rows] = values
-        return replace(self, beats=self.beats.assign(**columns))
+        return replace(self, beats=with_cells(self.beats, rows, changes))

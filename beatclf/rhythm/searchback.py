@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from beatclf._utils.arrays import FloatArray, IntArray, runs
 from beatclf._utils.intervals import covered
+from beatclf._utils.tables import take_rows
 from beatclf.beats.views import detrend
 from beatclf.features.excerpts import excerpts
 from beatclf.recording import Recording
@@ -90,6 +91,8 @@ def _spaced_peaks(match: FloatArray) -> IntArray:
 def _inserted(beats: pd.DataFrame, sources: list[int], time: FloatArray, fs: float) -> pd.DataFrame:
     samples = np.rint(time * fs)
     copies = beats.iloc[sources].assign(sample=samples.astype(np.int64), time_s=samples / fs)
-    joined = pd.concat([beats, copies.assign(rr_s=0.0)]).sort_values("sample", ignore_index=True)
+    copies = copies.assign(rr_s=0.0)
+    order = np.argsort(np.r_[beats["sample"], copies["sample"]], kind="stable")
+    joined = take_rows([beats, copies], order)
     rr = np.diff(joined["time_s"].to_numpy(), prepend=np.nan)
     return joined.assign(rr_s=np.where(joined["rr_s"].isna(), np.nan, rr))

@@ -30,6 +30,7 @@ DISTORTED_STEP, UNSURE_STEP, P_WAVE_STEP = 2.5, 2.0, 6.0
 
 _NEIGHBOURS = 5
 _BLOCK_BEATS = 96
+_SORTED_AT_ONCE = 20_000
 _MIN_USUAL_STEP_S = 0.004
 
 
@@ -51,14 +52,7 @@ def _doubtful(
     beats: pd.DataFrame, sinus: BoolArray, nn: FloatArray, usual: FloatArray
 ) -> BoolArray:
     """Return the beats that are out of step, and may be displaced by noise or be ectopic."""
-    step, deviation = nn - shifted(nn, -1), nn - usual
-    scale = np.fmax(_usual(np.abs(step), 0.75), _MIN_USUAL_STEP_S)
-    # A beat that is moved shortens the interval on one side, and lengthens that on the other.
-    swing = np.abs(shifted(step, 1))
-    displacement = np.fmax(swing, np.where(np.isnan(swing), np.abs(shifted(deviation, 1)), 0))
-    displacement = np.fmax(displacement, np.where(np.isnan(swing), np.abs(deviation), 0)) / scale
-    earliness = -np.where(np.isnan(step), deviation, np.maximum(step, deviation)) / scale
-
+    displacement, earliness = _steps(nn, usual)
     misfit = np.where(sinus, 1 - _column(beats, "similarity"), np.nan)
     distortion = misfit - DISTORTION_FACTOR * _usual(misfit, 0.5)
     p_match = np.where(sinus, _column(beats, "p_match"), np.nan)
@@ -69,6 +63,17 @@ def _doubtful(
         | ((_column(beats, "p_N") < MIN_SURE_PROBABILITY) & (earliness > UNSURE_STEP))
         | (other_p_wave & (displacement > P_WAVE_STEP))
     )
+
+
+def _steps(nn: FloatArray, usual: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return how far each beat is displaced, and how early it is, in usual steps."""
+    step, deviation = nn - shifted(nn, -1), nn - usual
+    scale = np.fmax(_usual(np.abs(step), 0.75), _MIN_USUAL_STEP_S)
+    # A beat that is moved shortens the interval on one side, and lengthens that on the other.
+    swing = np.abs(shifted(step, 1))
+    displacement = np.fmax(swing, np.where(np.isnan(swing), np.abs(shifted(deviation, 1)), 0))
+    displacement = np.fmax(displacement, np.where(np.isnan(swing), np.abs(deviation), 0)) / scale
+    return displacement, -np.where(np.isnan(step), deviation, np.maximum(step, deviation)) / scale
 
 
 def _both_ends(beats: BoolArray) -> BoolArray:
@@ -82,7 +87,9 @@ def _column(beats: pd.DataFrame, name: str) -> FloatArray:
 
 def _local_median(values: FloatArray) -> FloatArray:
     padded = np.pad(values, _NEIGHBOURS, constant_values=np.nan)
-    return median(sliding_window_view(padded, 2 * _NEIGHBOURS + 1), axis=1)
+    windows = sliding_window_view(padded, 2 * _NEIGHBOURS + 1)
+    pieces = np.array_split(windows, len(windows) // _SORTED_AT_ONCE + 1)
+    return np.concatenate([median(piece, axis=1) for piece in pieces])
 
 
 def _usual(values: FloatArray, quantile: float) -> FloatArray:
@@ -92,5 +99,5 @@ def _usual(values: FloatArray, quantile: float) -> FloatArray:
         return np.full(len(values), np.nan)
     length = min(_BLOCK_BEATS, len(known))
     blocks = sliding_window_view(known, length)[:: max(length // 2, 1)]
-    levels = np.quantile(values[blocks], quantile, axis=1)
+    levels = np.quantile(values[blocks], quantile, axis=1, overwrite_input=True)
     return np.interp(np.arange(len(values)), blocks[:, length // 2], levels)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from beatclf._utils.arrays import FloatArray, IntArray, as_kernel_input, joined, kernel
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, as_kernel_input, joined, kernel
 from beatclf._utils.threads import ordered_map
 from beatclf.recording import SPAN_S, Recording, Span
 
@@ -41,8 +41,10 @@ def dead_in_lead(lead: FloatArray, fs: float) -> IntArray:
     """Return the [start, stop) samples where one lead is missing, flat or clipped, as (n, 2)."""
     samples = as_kernel_input(lead)
     shortest = max(round(SHORTEST_DEAD_S * fs), 4)
-    edges = _dead_edges(samples, shortest, round(_FLAT_S * fs), round(_CONTEXT_S * fs))
-    return joined(edges.reshape(-1, 2))
+    missing, steady = (edges.reshape(-1, 2) for edges in _run_edges(samples, shortest))
+    if len(steady):
+        steady = steady[_are_stuck(samples, steady, round(_FLAT_S * fs), round(_CONTEXT_S * fs))]
+    return joined(np.concatenate([missing, steady]))
 
 
 def common(by_lead: Sequence[IntArray]) -> IntArray:
@@ -56,8 +58,8 @@ def common(by_lead: Sequence[IntArray]) -> IntArray:
 
 
 @kernel
-def _dead_edges(samples: FloatArray, shortest: int, flat: int, context: int) -> IntArray:
-    """Return the start and stop of each missing run, then of each dead run of one value."""
+def _run_edges(samples: FloatArray, shortest: int) -> tuple[IntArray, IntArray]:
+    """Return the start and stop of each missing run, and of each run of `shortest` like values."""
     n = len(samples)
     total = 0.0
     for i in range(n):
@@ -73,7 +75,7 @@ def _dead_edges(samples: FloatArray, shortest: int, flat: int, context: int) -> 
 
     # Any run long enough holds two neighbouring probes, so most samples are never looked at.
     step = shortest // 2
-    stop = 0
+    stop, n_missing = 0, count
     for probe in range(0, n - step, step):
         if samples[probe] != samples[probe + step] or probe < stop:
             continue
@@ -82,30 +84,31 @@ def _dead_edges(samples: FloatArray, shortest: int, flat: int, context: int) -> 
             start -= 1
         while stop < n and samples[stop] == samples[probe]:
             stop += 1
-        length = stop - start
-        if length >= flat or (length >= shortest and _is_stuck(samples, start, stop, context)):
+        if stop - start >= shortest:
             edges[count], edges[count + 1] = start, stop
             count += 2
-    return edges[:count].copy()
+    return edges[:n_missing], edges[n_missing:count]
 
 
 @kernel
-def _is_stuck(samples: FloatArray, start: int, stop: int, context: int) -> bool:
-    """Tell a short run at a rail, or a dropout, from a quiet baseline that is coarsely rounded."""
-    value = samples[start]
-    above = below = moved = 0.0
-    count = repeats = 0
-    for i in range(max(start - context, 1), min(stop + context, len(samples))):
-        change = samples[i] - value
-        if change != 0 and abs(change) < LARGEST:
-            above, below = max(above, change), max(below, -change)
-            moved += abs(change)
-            count += 1
-            repeats += samples[i] == samples[i - 1]
-    if count == 0:
-        return True
-    reach = max(above, below)
-    # Most of an ECG lies near its baseline and far from a rail.
-    at_rail = min(above, below) <= 0.02 * reach and moved > 0.4 * reach * count
-    lively = repeats < 0.25 * count and count > 1.5 * context - (stop - start)
-    return at_rail or lively
+def _are_stuck(samples: FloatArray, steady: IntArray, flat: int, context: int) -> BoolArray:
+    """Tell runs that are `flat` long, at a rail or dropouts, from a coarsely rounded baseline."""
+    stuck = np.empty(len(steady), np.bool_)
+    for run in range(len(steady)):
+        start, stop = steady[run, 0], steady[run, 1]
+        above = below = moved = 0.0
+        count = repeats = 0
+        last = min(stop + context, len(samples)) if stop - start < flat else 0
+        for i in range(max(start - context, 1), last):
+            change = samples[i] - samples[start]
+            if change != 0 and abs(change) < LARGEST:
+                above, below = max(above, change), max(below, -change)
+                moved += abs(change)
+                count += 1
+                repeats += samples[i] == samples[i - 1]
+        reach = max(above, below)
+        # Most of an ECG lies near its baseline and far from a rail.
+        at_rail = min(above, below) <= 0.02 * reach and moved > 0.4 * reach * count
+        lively = repeats < 0.25 * count and count > 1.5 * context - (stop - start)
+        stuck[run] = count == 0 or at_rail or lively
+    return stuck

@@ -8,7 +8,7 @@ import pytest
 
 from beatclf._utils.intervals import NONE
 from beatclf.models.rhythm import CLASSES
-from beatclf.rhythm.decoding import decode
+from beatclf.rhythm.decoding import DECODING, undecoded
 from beatclf.rhythm.edits.apply import apply_edits
 from beatclf.rhythm.edits.log import Edit
 from beatclf.rhythm.evidence import Evidence
@@ -28,12 +28,16 @@ def decoded(script, *stretches, duration=None, dead=NONE, rules=RULES, **columns
     for start, end, name, probability in stretches:
         rhythm.loc[start : end - 1, name] = probability
     rhythm["sinus"] = 1 - rhythm.sum(axis=1)
-    return decode(duration, labelled.beats, np.array(dead, float), rhythm, rules)
+    labelled = undecoded(duration, labelled.beats, np.array(dead, float), rhythm)
+    for step in DECODING:
+        labelled = step(labelled, rules)
+    return labelled
 
 
 def concluded(labelled, rules=RULES):
     evidence = Evidence(labelled)
-    return interpret(revise(evidence, rules), evidence, rules)
+    evidence = revise(evidence, rules)
+    return interpret(evidence.labelled, evidence, rules)
 
 
 def rows(result, *columns):
@@ -118,7 +122,7 @@ def test_a_few_beats_called_normal_do_not_divide_an_svt():
 
 def test_the_model_cannot_veto_a_run_that_a_reviewer_labelled():
     machine = decoded(SINUS + [("V", 0.4)] * 4 + SINUS)
-    labelled = revise(Evidence(machine), RULES)
+    labelled = revise(Evidence(machine), RULES).labelled
     assert "VT" not in codes(interpret(labelled, Evidence(machine), RULES))
     edited = apply_edits(
         labelled, [Edit("label", "V", np.array([[32.3, 33.7]]), ["line 1"])], 250

@@ -84,7 +84,7 @@ def test_twelve_leads_overrule_wrong_beat_labels_and_af():
     beats, af = labelled(truth).assign(revised_by=""), np.array([[0.0, 10.0]])
     beats.loc[4, ["label", "p_N", "p_V"]] = "V", 0.1, 0.9
     wrong = LabelledBeats(10.0, beats, NO_AF, NO_AF, NO_AF, np.zeros(10), af)
-    revised = revise(Evidence(wrong, None, examine(truth.recording, beats, af)), Rules())
+    revised = revise(Evidence(wrong, None, examine(truth.recording, beats, af)), Rules()).labelled
     assert set(revised.beats["label"]) == {"N"}
     assert revised.beats.loc[4, ["revised_by", "p_V"]].tolist() == ["twelve-lead-model", 0]
     assert not len(revised.af)

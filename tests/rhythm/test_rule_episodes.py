@@ -47,7 +47,8 @@ def scripted(script, **columns):
 
 def conclude(labelled, af, rules, probabilities=None):
     evidence = Evidence(replace(labelled, af=af), probabilities)
-    return interpret(revise(evidence, rules), evidence, rules)
+    evidence = revise(evidence, rules)
+    return interpret(evidence.labelled, evidence, rules)
 
 
 def interpreted(script, af=NONE, **rules):

@@ -17,12 +17,12 @@ __all__ = ["inner", "kernel", "lean", "nested", "warn_if_plain"]
 
 def kernel(function: F) -> F:
     """Compile a kernel that is called from Python."""
-    return _plain(function) if _failure() else arrays.kernel(function)
+    return _plain(function) if _failure() else arrays.jit(function)
 
 
 def lean(function: F) -> F:
     """As `kernel`, for one that allocates nothing and so can do without reference counts."""
-    return _plain(function) if _failure() else arrays.kernel(function, _nrt=False)
+    return _plain(function) if _failure() else arrays.jit(function, _nrt=False)
 
 
 def nested(function: F) -> F:
@@ -62,7 +62,7 @@ def _failure() -> str | None:
         from beatclf.detection.adaptive.lowering import define_all
 
         define_all()
-        lane = arrays.kernel(_probe, _nrt=False)(got)
+        lane = arrays.jit(_probe, _nrt=False)(got)
     except Exception as error:  # a changed interface can fail in any way
         return type(error).__name__
     return None if lane == _probe(expected) and np.array_equal(got, expected) else "wrong results"

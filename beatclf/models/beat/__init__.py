@@ -135,9 +135,10 @@ class BeatModel:
                 "confidence": columns.pop("confidence"),
                 "family": largest_first(family[kept]),
                 "rr_s": intervals(samples, recording.fs, unreadable),
-                **{name: values[kept] for name, values in extras.items()},
+                **{name: extras.pop(name)[kept] for name in DESCRIPTORS},
                 **columns,
-            }
+            },
+            copy=False,
         )
 
     def _assess(self, block: Block) -> tuple[Block, FloatArray, dict[str, FloatArray]]:
@@ -173,7 +174,7 @@ class BeatModel:
         columns = {
             "label": labels,
             "confidence": confidence,
-            **{f"p_{label}": aami[:, i] for i, label in enumerate(AAMI)},
+            **{f"p_{label}": aami[:, i].copy() for i, label in enumerate(AAMI)},
         }
         if self.symbols:
             likeliest = np.array(self.classes)[(probabilities * members.any(axis=1)).argmax(axis=1)]

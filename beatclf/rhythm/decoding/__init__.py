@@ -1,5 +1,6 @@
 """From each second's probabilities to stretches of VF, noise, standstill, AF and AV block."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,22 +21,41 @@ from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.rules import Rules
 
 
-def decode(
-    duration: float, beats: pd.DataFrame, dead: FloatArray, rhythm: pd.DataFrame, rules: Rules
+def undecoded(
+    duration: float, beats: pd.DataFrame, dead: FloatArray, rhythm: pd.DataFrame
 ) -> LabelledBeats:
-    """Find the stretches in `rhythm`, and mask the detections that are no beats."""
-    rhythm = with_sinus_tachycardia(rhythm, beats)
-    labelled = LabelledBeats(
-        duration, beats.assign(revised_by=""), dead, NONE, NONE, np.empty(0), rhythm=rhythm
-    )
-    labelled = replace(labelled, noise_probability=labelled.probability("noise", *NOT_ECG))
-    other_signal = find_other_signal(labelled)
-    labelled = with_vf(labelled, other_signal, rules)
-    labelled = labelled.with_noise(union(find_noise(labelled), other_signal))
-    labelled = with_standstill(without_false_beats(labelled))
+    """Return what the beat model and the rhythm model say, with no stretch found yet."""
+    beats = beats.assign(revised_by="")
+    return LabelledBeats(duration, beats, dead, NONE, NONE, np.empty(0), rhythm=rhythm)
+
+
+def _with_probabilities(labelled: LabelledBeats, rules: Rules) -> LabelledBeats:
+    assert labelled.rhythm is not None
+    labelled = replace(labelled, rhythm=with_sinus_tachycardia(labelled.rhythm, labelled.beats))
+    return replace(labelled, noise_probability=labelled.probability("noise", *NOT_ECG))
+
+
+def _with_noise(labelled: LabelledBeats, rules: Rules) -> LabelledBeats:
+    return labelled.with_noise(union(find_noise(labelled), find_other_signal(labelled)))
+
+
+def _with_atrial_rhythms(labelled: LabelledBeats, rules: Rules) -> LabelledBeats:
     return replace(
-        labelled,
-        af=find_af_and_flutter(labelled, rules),
-        av_block=find_av_block(labelled),
-        suspects={"vf": possible_vf(labelled, other_signal), **labelled.suspects},
+        labelled, af=find_af_and_flutter(labelled, rules), av_block=find_av_block(labelled)
     )
+
+
+def _with_suspected_vf(labelled: LabelledBeats, rules: Rules) -> LabelledBeats:
+    return replace(labelled, suspects={"vf": possible_vf(labelled), **labelled.suspects})
+
+
+# In this order, these find the stretches and mask the detections that are no beats.
+DECODING: tuple[Callable[[LabelledBeats, Rules], LabelledBeats], ...] = (
+    _with_probabilities,
+    with_vf,
+    _with_noise,
+    without_false_beats,
+    with_standstill,
+    _with_atrial_rhythms,
+    _with_suspected_vf,
+)

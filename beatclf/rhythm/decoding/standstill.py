@@ -6,9 +6,11 @@ import numpy as np
 
 from beatclf._utils.arrays import runs, within
 from beatclf._utils.intervals import at_least, lengths, subtract, union
+from beatclf._utils.tables import rows_where
 from beatclf.models.rhythm import AV_BLOCKS, NOT_ECG
 from beatclf.rhythm.decoding.path import MIN_STANDSTILL_S, MIN_SUSPECT_S
 from beatclf.rhythm.labelled import LabelledBeats
+from beatclf.rhythm.rules import Rules
 from beatclf.rhythm.runs import gaps_between
 
 HIDING_BEATS = ("noise", "vf", "vt", *NOT_ECG)
@@ -21,19 +23,21 @@ MAX_LAST_BEATS_S, MIN_SURE_STANDSTILL = 3.0, 0.8
 SPARED_S = (0.25, -0.15)
 
 
-def without_false_beats(labelled: LabelledBeats) -> LabelledBeats:
+def without_false_beats(labelled: LabelledBeats, rules: Rules) -> LabelledBeats:
     """Drop what a detector marks during standstill, such as P waves, and join the intervals."""
     beats, still = labelled.beats, labelled.probability("standstill") > MIN_FALSE_BEAT_PROBABILITY
     time = beats["time_s"].to_numpy(float)
     false = within(time, runs(still) + np.array([0.1, -0.1]))
     if not false.any():
         return labelled
-    breaks = np.cumsum(beats["rr_s"].isna().to_numpy())[~false]
-    rr = np.where(np.diff(breaks, prepend=-1) == 0, np.diff(time[~false], prepend=np.nan), np.nan)
-    return replace(labelled, beats=beats[~false].reset_index(drop=True).assign(rr_s=rr))
+    follows_break = np.diff(np.cumsum(beats["rr_s"].isna().to_numpy())[~false], prepend=-1) != 0
+    rr = np.where(follows_break, np.nan, np.diff(time[~false], prepend=np.nan))
+    beats = rows_where(beats, ~false)
+    beats.loc[:, "rr_s"] = rr
+    return replace(labelled, beats=beats)
 
 
-def with_standstill(labelled: LabelledBeats) -> LabelledBeats:
+def with_standstill(labelled: LabelledBeats, rules: Rules) -> LabelledBeats:
     """Make each long gap a standstill, or else unreadable, since a beat may be hiding in it.
 
     A standstill starts or ends at a beat or at VF. Quiet between two faults may be a third.

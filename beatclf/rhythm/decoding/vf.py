@@ -7,6 +7,7 @@ import numpy as np
 from beatclf._utils.arrays import FloatArray
 from beatclf._utils.intervals import at_least, covered, lengths, subtract, union
 from beatclf._utils.moving import window_mean
+from beatclf.rhythm.decoding.noise import find_other_signal
 from beatclf.rhythm.decoding.path import MIN_STANDSTILL_S, MIN_SUSPECT_S, likely, share_outside
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.rules import Rules
@@ -20,7 +21,12 @@ MAX_OVERLOAD_S = 6.0
 NOISE_DISCOUNT = 0.8
 
 
-def with_vf(labelled: LabelledBeats, other_signal: FloatArray, rules: Rules) -> LabelledBeats:
+def with_vf(labelled: LabelledBeats, rules: Rules) -> LabelledBeats:
+    vf = _find_vf(labelled, rules)
+    return replace(labelled, vf=vf, dead=subtract(labelled.dead, vf)).without_beats_in(vf)
+
+
+def _find_vf(labelled: LabelledBeats, rules: Rules) -> FloatArray:
     vf, vt, noise = map(labelled.probability, ("vf", "vt", "noise"))
     gaps = gaps_between(labelled.beats["time_s"].to_numpy(float), labelled.beatless)
     has_no_beats = 1 - share_outside(labelled, at_least(gaps, MIN_STANDSTILL_S))
@@ -29,14 +35,13 @@ def with_vf(labelled: LabelledBeats, other_signal: FloatArray, rules: Rules) -> 
     probability = vf + vt * np.maximum(has_no_beats, is_amid_vf)
     weight = share_outside(labelled, labelled.dead) * (1 - NOISE_DISCOUNT * noise)
     vf = likely(labelled, probability, *VF, weight)
-    vf = subtract(vf, union(at_least(labelled.dead, MAX_OVERLOAD_S), other_signal))
+    vf = subtract(vf, union(at_least(labelled.dead, MAX_OVERLOAD_S), find_other_signal(labelled)))
     alive_s = lengths(vf) - covered(labelled.dead, *vf.T)
-    vf = vf[alive_s >= max(min(rules.vf_min_s, 0.9 * labelled.duration), 1.0)]
-    return replace(labelled, vf=vf, dead=subtract(labelled.dead, vf)).without_beats_in(vf)
+    return vf[alive_s >= max(min(rules.vf_min_s, 0.9 * labelled.duration), 1.0)]
 
 
-def possible_vf(labelled: LabelledBeats, other_signal: FloatArray) -> FloatArray:
+def possible_vf(labelled: LabelledBeats) -> FloatArray:
     """Return the noise that may be VF."""
     possible = likely(labelled, labelled.probability("vf"), *POSSIBLE_VF)
-    ruled_out = union(subtract(labelled.whole, labelled.noise), other_signal)
+    ruled_out = union(subtract(labelled.whole, labelled.noise), find_other_signal(labelled))
     return at_least(subtract(possible, ruled_out), MIN_SUSPECT_S)

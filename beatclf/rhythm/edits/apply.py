@@ -9,6 +9,7 @@ import pandas as pd
 
 from beatclf._utils.arrays import BoolArray, IntArray, StrArray, within
 from beatclf._utils.intervals import covered, subtract
+from beatclf._utils.tables import as_categorical, take_rows
 from beatclf.beats.groups import NO_GROUP
 from beatclf.beats.register import NO_FAMILY
 from beatclf.labels import AAMI
@@ -52,27 +53,31 @@ class Editor:
 
     def __init__(self, machine: LabelledBeats, fs: float) -> None:
         self._machine, self._fs = machine, fs
-        beats, masked = machine.beats, getattr(machine, "masked", None)
-        is_masked = np.zeros(len(beats), bool)
-        if masked is not None and len(masked):
-            beats = pd.concat([beats, _like(masked, beats)], ignore_index=True)
-            order = np.argsort(beats["time_s"].to_numpy(), kind="stable")
-            beats, is_masked = beats.take(order), order >= len(is_masked)
-        self.unedited = Draft(machine, beats["time_s"].to_numpy(float), labels_of(beats), is_masked)
-        # The row ADDED, which is the last, is the pattern for each added beat.
-        blank = _like(pd.DataFrame({"sample": [0], "label": "N", "confidence": 1.0}), beats)
-        blank[[f"p_{label}" for label in AAMI]] = np.float32(0)
-        blank["p_N"] = np.float32(1)
-        self._table = pd.concat([beats, blank], ignore_index=True)
-        self._table["machine_label"] = self._table["label"].mask(
-            self._table.index == len(beats), ""
+        beats, n = machine.beats, len(machine.beats)
+        # The masked beats follow the others. The last row, ADDED, is the pattern of an added beat.
+        blank = pd.DataFrame({"sample": [0], "label": "N", "confidence": 1.0})
+        blank = blank.assign(**{f"p_{label}": float(label == "N") for label in AAMI})
+        others = pd.concat(
+            [_like(rows, beats) for rows in (machine.masked, blank) if rows is not None],
+            ignore_index=True,
         )
-        for name, dtype in self._table.dtypes.items():
+        beats = beats.assign(machine_label=beats["label"])
+        others["machine_label"] = others["label"].mask(others.index == len(others) - 1, "")
+        for name, dtype in beats.dtypes.items():
             if dtype.kind == "O":
-                words = pd.Categorical(self._table[name])
-                self._table[name] = words.set_categories(words.categories.union([*AAMI, REVISER]))
-        self._labels = np.r_[self.unedited.label, ["N"]]
-        self._cleared_by_af = (self._table["revised_by"] == "af").to_numpy()
+                words = {*beats[name].unique(), *others[name], *AAMI, REVISER}
+                kind = pd.CategoricalDtype(sorted(words))
+                beats[name], others[name] = (
+                    as_categorical(beats[name], kind),
+                    others[name].astype(kind),
+                )
+        self._tables = beats, others
+        self._taken: tuple[IntArray, pd.DataFrame] | None = None
+        self._labels = np.concatenate([labels_of(table) for table in self._tables])
+        self._cleared_by_af = np.concatenate([t["revised_by"] == "af" for t in self._tables])
+        time = np.concatenate([table["time_s"].to_numpy(float) for table in self._tables])[:-1]
+        rows = np.argsort(time, kind="stable").astype(np.int32)
+        self.unedited = Draft(machine, rows, time[rows], self._labels[rows], rows >= n)
 
     def finish(self, draft: Draft) -> Reviewed:
         """Return the beats and stretches that a draft stands for."""
@@ -94,13 +99,12 @@ class Editor:
         confidence = labelled.beats["confidence"].to_numpy(copy=True)
         confidence[checked] = 1
         labelled = replace(labelled, beats=labelled.beats.assign(confidence=confidence))
-        was_present = self.unedited.status == PRESENT
         figures = {
             "edits": draft.n_edits,
             "unfit_edits": len(draft.unfit),
             "beats_confirmed": int(np.sum(checked & ~changed & (rows != ADDED))),
             "beats_relabelled": int(np.sum(changed & (rows != ADDED))),
-            "beats_added": int(np.sum(rows == ADDED) + np.sum(~was_present[rows[rows != ADDED]])),
+            "beats_added": int(np.sum(~self._was_present(rows))),
             "beats_deleted": self._count_lost(draft, DELETED),
             "beats_masked": self._count_lost(draft, MASKED),
             "spans_marked": sum(map(len, draft.marked.values())),
@@ -111,8 +115,7 @@ class Editor:
     def _beats(self, draft: Draft, present: IntArray) -> pd.DataFrame:
         """Return the machine's rows for these beats, with their intervals measured anew."""
         rows, time = draft.row[present], draft.time[present]
-        beats = self._table.take(rows)
-        beats.index = pd.RangeIndex(len(rows))
+        beats = self._take(rows)
         if (added := rows == ADDED).any():
             sample = beats["sample"].to_numpy(copy=True)
             last = round(draft.duration * self._fs) - 1
@@ -127,6 +130,19 @@ class Editor:
         rr[long[covered(draft.unsearched, time[long - 1], time[long]) > 0]] = np.nan
         return beats.assign(rr_s=rr)
 
+    def _take(self, rows: IntArray) -> pd.DataFrame:
+        """Return these rows. The table is copied only when beats have come or gone."""
+        if len(rows) == len(self._tables[0]) and self._was_present(rows).all():
+            self._taken = None
+            return self._tables[0]
+        if self._taken is None or not np.array_equal(self._taken[0], rows):
+            self._taken = None  # so that the two are never in memory together
+            self._taken = rows, take_rows(self._tables, rows)
+        return self._taken[1]
+
+    def _was_present(self, rows: IntArray) -> BoolArray:
+        return (rows != ADDED) & (rows < len(self._tables[0]))
+
     def labels(self, draft: Draft) -> StrArray:
         """Return the beats' labels. The machine's follow the reviewer's AF, where none is early."""
         label = draft.label
@@ -139,8 +155,7 @@ class Editor:
         return label[draft.status == PRESENT]
 
     def _count_lost(self, draft: Draft, status: int) -> int:
-        rows = draft.row[(draft.status == status) & (draft.row != ADDED)]
-        return int(np.sum(self.unedited.status[rows] == PRESENT))
+        return int(np.sum(self._was_present(draft.row[draft.status == status])))
 
 
 def _like(rows: pd.DataFrame, beats: pd.DataFrame) -> pd.DataFrame:

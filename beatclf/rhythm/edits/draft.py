@@ -30,11 +30,15 @@ class Draft:
     """
 
     def __init__(
-        self, labelled: LabelledBeats, time: FloatArray, label: StrArray, masked: BoolArray
+        self,
+        labelled: LabelledBeats,
+        row: IntArray,
+        time: FloatArray,
+        label: StrArray,
+        masked: BoolArray,
     ) -> None:
         self.duration = labelled.duration
-        self.time, self.label = time, label
-        self.row: IntArray = np.arange(len(time), dtype=np.int32)
+        self.row, self.time, self.label = row, time, label
         self.status = np.where(masked, MASKED, PRESENT).astype(np.int8)
         self.checked = np.zeros(len(time), bool)
         self.dead, self.noise, self.vf = labelled.dead, labelled.noise, labelled.vf

@@ -1,16 +1,24 @@
 """Every step that overrules the beat model or the rhythm model, in the order that they apply."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from beatclf._utils.arrays import within
 from beatclf.rhythm.evidence import Evidence
+from beatclf.rhythm.examination import Examination
 from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.rate import labels_of
-from beatclf.rhythm.revisions.record_model import apply_record_model
-from beatclf.rhythm.revisions.rhythm_model import mask_artefacts, revise_svt, revise_vt
+from beatclf.rhythm.revisions.record_model import apply_record_model, obeyed_label
+from beatclf.rhythm.revisions.rhythm_model import (
+    label_sure_svt,
+    label_sure_vt,
+    mask_artefacts,
+    mask_false_vt,
+    relabel_false_svt,
+    relabel_false_vt,
+)
 from beatclf.rhythm.revisions.svt import label_abrupt_runs
 from beatclf.rhythm.revisions.twelve_lead import apply_twelve_lead_model
 from beatclf.rhythm.rules import Rules
@@ -26,24 +34,31 @@ def clear_s_in_af(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> 
 
 # The waves are measured, and the 12-lead model is asked, on the beats that these leave.
 BEFORE_MEASURING: tuple[Revision, ...] = (mask_artefacts, apply_record_model, clear_s_in_af)
-REVISIONS: tuple[Revision, ...] = (
-    *BEFORE_MEASURING,
+AFTER_MEASURING: tuple[Revision, ...] = (
     apply_twelve_lead_model,
     clear_s_in_af,
-    revise_vt,
-    revise_svt,
+    label_sure_vt,
+    relabel_false_vt,
+    mask_false_vt,
+    label_sure_svt,
+    relabel_false_svt,
     label_abrupt_runs,
 )
 
 
 def revise(
-    evidence: Evidence, rules: Rules, revisions: Sequence[Revision] = REVISIONS
-) -> LabelledBeats:
+    evidence: Evidence, rules: Rules, examine: Callable[[LabelledBeats], Examination] | None = None
+) -> Evidence:
     """Apply the revisions in order. A beat that ends with its first label counts as unrevised."""
-    labelled = evidence.labelled
-    for revision in revisions:
-        labelled = revision(labelled, evidence, rules)
-    first, beats = evidence.labelled.beats, labelled.beats
-    rows = np.searchsorted(first["sample"].to_numpy(), beats["sample"].to_numpy())
-    restored = labels_of(first)[rows] == labels_of(beats)
-    return replace(labelled, beats=beats.assign(revised_by=beats["revised_by"].mask(restored, "")))
+    evidence = replace(evidence, record_label=obeyed_label(evidence, rules))
+    samples = evidence.labelled.beats["sample"].to_numpy(copy=True)
+    labels = labels_of(evidence.labelled.beats)
+    for revision in BEFORE_MEASURING:
+        evidence = replace(evidence, labelled=revision(evidence.labelled, evidence, rules))
+    if examine:
+        evidence = replace(evidence, examination=examine(evidence.labelled))
+    for revision in AFTER_MEASURING:
+        evidence = replace(evidence, labelled=revision(evidence.labelled, evidence, rules))
+    beats = evidence.labelled.beats
+    restored = labels[np.searchsorted(samples, beats["sample"].to_numpy())] == labels_of(beats)
+    return evidence.with_beats(beats.assign(revised_by=beats["revised_by"].mask(restored, "")))

@@ -33,7 +33,7 @@ MAX_ARTEFACT_SIMILARITY = 0.7
 MAX_COUPLING, MIN_COMPENSATION, MAX_ARTEFACT_INTERVAL = 0.85, 1.1, 0.7
 
 
-def _obeyed_label(evidence: Evidence, rules: Rules) -> str | None:
+def obeyed_label(evidence: Evidence, rules: Rules) -> str | None:
     """Return the record model's label, where it is to be obeyed."""
     labelled, probabilities = evidence.labelled, evidence.record_probabilities
     if probabilities is None or len(labelled.vf):
@@ -46,16 +46,16 @@ def _obeyed_label(evidence: Evidence, rules: Rules) -> str | None:
     return label
 
 
-def is_atypical(evidence: Evidence, rules: Rules) -> bool:
+def is_atypical(evidence: Evidence) -> bool:
     """Say whether the record model is sure that the strip is neither normal nor AF."""
     probabilities = evidence.record_probabilities
-    if probabilities is None or _obeyed_label(evidence, rules) != "other":
+    if probabilities is None or evidence.record_label != "other":
         return False
     return bool(probabilities[LABELS.index("other")] >= MIN_ATYPICAL_PROBABILITY)
 
 
 def apply_record_model(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> LabelledBeats:
-    label = _obeyed_label(evidence, rules)
+    label = evidence.record_label
     if label is None:
         return labelled
     if label == "af":

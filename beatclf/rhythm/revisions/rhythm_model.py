@@ -39,6 +39,10 @@ def mask_artefacts(labelled: LabelledBeats, evidence: Evidence, rules: Rules) ->
     """
     if evidence.is_resting:  # the 12-lead model judges each beat, and sees more leads
         return labelled
+    return _as_noise(labelled, _artefact_times(labelled, rules)[:, None])
+
+
+def _artefact_times(labelled: LabelledBeats, rules: Rules) -> FloatArray:
     series, beats = BeatSeries(labelled, rules), labelled.beats
     is_ventricular = np.isin(series.label, ("V", "F"))
     family = beats["family"].to_numpy() - NO_FAMILY
@@ -47,11 +51,11 @@ def mask_artefacts(labelled: LabelledBeats, evidence: Evidence, rules: Rules) ->
     is_artefact = is_one_off & (series.label == "V") & (np.maximum(*changes) < MAX_TIMING_ERROR)
     is_artefact |= _at(labelled.noise_probability, series.time) > MIN_ARTEFACT_PROBABILITY
     is_artefact &= is_ventricular & (beats["confidence"].to_numpy() < MAX_DOUBTFUL_CONFIDENCE)
-    return _as_noise(labelled, series.time[is_artefact, None])
+    return series.time[is_artefact]
 
 
-def revise_vt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> LabelledBeats:
-    """Label the beats of a sure VT as V. A run of V that is no VT is noise, or conducted beats."""
+def label_sure_vt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> LabelledBeats:
+    """Label the beats of a sure VT as V."""
     if labelled.rhythm is None:
         return labelled
     probability = labelled.probability("vt", "vf")
@@ -60,34 +64,57 @@ def revise_vt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> Labe
     is_usual = labelled.beats["similarity"].to_numpy(float) > MIN_USUAL_SIMILARITY
     if np.sum(joining & is_usual) < SUSTAINED_SHARE * is_usual.sum():
         joining &= ~is_usual
-    labelled = labelled.relabel(joining & (labels_of(labelled.beats) != "F"), "V", by=REVISER)
+    return labelled.relabel(joining & (labels_of(labelled.beats) != "F"), "V", by=REVISER)
+
+
+def relabel_false_vt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> LabelledBeats:
+    """Label as N a run of V that is no VT, unless it is noise."""
     series = BeatSeries(labelled, _TAUGHT)
-    pairs = series.vt_runs[_highest(probability, series.time, series.vt_runs) < MIN_VT_PROBABILITY]
-    is_noise = _highest(labelled.noise_probability, series.time, pairs) > MIN_ARTEFACT_PROBABILITY
-    labelled = labelled.relabel(series.members(pairs[~is_noise]), "N", by=REVISER)
-    return _as_noise(labelled, series.time[pairs[is_noise]])
+    return labelled.relabel(series.members(_false_vt(series, is_noise=False)), "N", by=REVISER)
 
 
-def revise_svt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> LabelledBeats:
-    """Label the beats of a sure SVT as S, and those of a fast rhythm that is no SVT as N."""
+def mask_false_vt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> LabelledBeats:
+    """Make a run of V unreadable if it is no VT, but noise."""
+    pairs = _false_vt(BeatSeries(labelled, _TAUGHT), is_noise=True)
+    return _as_noise(labelled, labelled.beats["time_s"].to_numpy(float)[pairs])
+
+
+def _false_vt(series: BeatSeries, *, is_noise: bool) -> IntArray:
+    labelled, pairs = series.labelled, series.vt_runs
+    if labelled.rhythm is None:
+        return pairs[:0]
+    pairs = pairs[
+        _highest(labelled.probability("vt", "vf"), series.time, pairs) < MIN_VT_PROBABILITY
+    ]
+    noise = _highest(labelled.noise_probability, series.time, pairs)
+    return pairs[(noise > MIN_ARTEFACT_PROBABILITY) == is_noise]
+
+
+def label_sure_svt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> LabelledBeats:
+    """Label the beats of a sure SVT as S."""
     if labelled.rhythm is None:
         return labelled
-    probability, series = labelled.probability("svt"), BeatSeries(labelled, _TAUGHT)
-    joining = _fast_within(labelled, likely(labelled, probability, *SURE_SVT))
+    joining = _fast_within(labelled, likely(labelled, labelled.probability("svt"), *SURE_SVT))
+    series = BeatSeries(labelled, _TAUGHT)
     joining &= (series.label == "N") & ~within(series.time, labelled.af)
-    labelled = labelled.relabel(joining, "S", by=REVISER)
+    return labelled.relabel(joining, "S", by=REVISER)
+
+
+def relabel_false_svt(labelled: LabelledBeats, evidence: Evidence, rules: Rules) -> LabelledBeats:
+    """Label as N the S beats of a fast rhythm that is no SVT."""
+    if labelled.rhythm is None:
+        return labelled
     series = BeatSeries(labelled, _TAUGHT)
     pairs = series.svt_runs
-    changes = interval_changes(series.rr)
-    keeps_pace = (series.rr < 60 / _TAUGHT.svt_bpm) & (np.fmax(*changes) < MAX_REGULAR_STEP)
-    is_stray = keeps_pace & (series.label == "S") & ~series.members(pairs)
-    labelled = labelled.relabel(is_stray, "N", by=REVISER)
-    if not len(pairs):
-        return labelled
-    # A resting ECG may show neither end of an SVT. Elsewhere, such a rate may be exercise.
-    is_svt = _highest(probability, series.time, pairs) >= MIN_SVT_PROBABILITY
-    is_svt &= evidence.is_resting | is_abrupt(series.rr, pairs)
-    return labelled.relabel(series.members(pairs[~is_svt]), "N", by=REVISER)
+    keeps_pace = series.rr < 60 / _TAUGHT.svt_bpm
+    keeps_pace &= np.fmax(*interval_changes(series.rr)) < MAX_REGULAR_STEP
+    is_false = keeps_pace & (series.label == "S") & ~series.members(pairs)
+    if len(pairs):
+        # A resting ECG may show neither end of an SVT. Elsewhere, such a rate may be exercise.
+        is_svt = _highest(labelled.probability("svt"), series.time, pairs) >= MIN_SVT_PROBABILITY
+        is_svt &= evidence.is_resting | is_abrupt(series.rr, pairs)
+        is_false |= series.members(pairs[~is_svt])
+    return labelled.relabel(is_false, "N", by=REVISER)
 
 
 def sure_flutter(labelled: LabelledBeats, least: float) -> FloatArray:

@@ -25,7 +25,6 @@ from beatclf.models.record import KIND, LABELS
 from beatclf.models.stored import save_predictors
 from beatclf.rhythm.interpretation import interpret
 from beatclf.rhythm.labelled import LabelledBeats
-from beatclf.rhythm.revisions import revise
 from beatclf.rhythm.rules import Rules
 from beatclf.training.folds import Patients
 from beatclf.training.record.examples import Example, cached_examples, read_examples
@@ -200,7 +199,7 @@ def _label(
     with warnings.catch_warnings(action="ignore", category=BeatclfWarning):
         recording = read(file, fs=fs)
         evidence = complete_evidence(recording, labelled, probabilities, load_models(None), Rules())
-        return interpret(revise(evidence, Rules()), evidence, Rules()).label
+        return interpret(evidence.labelled, evidence, Rules()).label
 
 
 TASK = RecordTask

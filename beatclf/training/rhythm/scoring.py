@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from beatclf._utils.intervals import of_kind
@@ -19,6 +18,7 @@ from beatclf.evaluation.scores import percent
 from beatclf.evidence import find_stretches
 from beatclf.io import read
 from beatclf.io.annotations import read_annotations
+from beatclf.rhythm.decoding import undecoded
 from beatclf.rhythm.episodes import episode_table
 from beatclf.rhythm.evidence import Evidence
 from beatclf.rhythm.revisions import revise
@@ -41,10 +41,9 @@ def score_record(record: Path, detected: Detected, rhythm: pd.DataFrame) -> Outc
     """Compare the episodes with the reference. The two models of whole strips take no part."""
     rules, duration = Rules(), detected.duration
     recording = read(record)
-    dead = np.rint(detected.dead * recording.fs).astype(np.int64)
     beats = with_missed_vt_beats(recording, detected.beats, detected.dead, rhythm)
-    labelled = find_stretches(recording, beats, dead, rhythm, rules)
-    episodes = episode_table(revise(Evidence(labelled), rules), rules)
+    labelled = find_stretches(recording, undecoded(duration, beats, detected.dead, rhythm), rules)
+    episodes = episode_table(revise(Evidence(labelled), rules).labelled, rules)
     if beside(record, "atr").is_file():
         annotations, database = read_annotations(record), record_id(record).split("/")[0]
         reference = RhythmReference.of_annotations(annotations, duration, database=database)
