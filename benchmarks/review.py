@@ -71,7 +71,11 @@ def watch_memory(server: subprocess.Popen, totals: list[float]) -> None:
     while server.poll() is None:
         with suppress(OSError):
             lists = Path(f"/proc/{server.pid}/task").glob("*/children")
-            pids = [server.pid, *(pid for each in lists for pid in each.read_text().split())]
+            children = [pid for each in lists for pid in each.read_text().split()]
+            # Until a child has started its own program, it shows the server's memory.
+            own = Path(f"/proc/{server.pid}/cmdline").read_bytes()
+            pids = [server.pid]
+            pids += [pid for pid in children if Path(f"/proc/{pid}/cmdline").read_bytes() != own]
             pages = sum(int(Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in pids)
             totals.append(pages * os.sysconf("SC_PAGE_SIZE") / 2**20)
         time.sleep(0.05)

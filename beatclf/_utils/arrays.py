@@ -80,6 +80,12 @@ def runs(mask: BoolArray) -> IntArray:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def ranges(firsts: IntArray, counts: IntArray) -> tuple[IntArray, IntArray]:
+    """Return, for `counts` integers from each of the `firsts` on, the range's number and theirs."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) + (firsts - (np.cumsum(counts) - counts))[owner]
+
+
 def joined(stretches: NDArray[Any], bridge: float = 0) -> NDArray[Any]:
     """Return [start, stop) `stretches` in order, with those no more than `bridge` apart as one."""
     if not len(stretches):

@@ -11,20 +11,31 @@ MAX_DISTANCE_RATIO = 0.5
 MOST_OFFERED = 500
 
 _MOST_EXAMPLES = 32
+_CHUNK = 20_000
 
 
 def similar_beats(points: FloatArray, corrected: IntArray, candidates: BoolArray) -> IntArray:
     """Return the `candidates` that lie near a `corrected` beat among `points`, nearest first."""
-    rows = np.flatnonzero(candidates)
-    if not len(rows) or not len(corrected):
-        return rows[:0]
-    others = points[rows]
+    if not candidates.any() or not len(corrected):
+        return np.empty(0, np.intp)
     examples = points[corrected[:: -(-len(corrected) // _MOST_EXAMPLES)]]
-    lengths = np.einsum("ij,ij->i", others, others)
-    squared = np.full(len(rows), np.inf, np.float32)
-    for example in examples:
-        np.minimum(squared, lengths - 2 * others @ example + example @ example, out=squared)
     usual = np.median(points[:: len(points) // 1000 + 1], axis=0)
-    to_usual = lengths - 2 * others @ usual + usual @ usual
-    near = np.flatnonzero(squared <= np.minimum(MAX_DISTANCE**2, MAX_DISTANCE_RATIO**2 * to_usual))
-    return rows[near[np.argsort(squared[near], kind="stable")][:MOST_OFFERED]]
+    squared = np.concatenate(
+        [
+            _squared_distances(points[start : start + _CHUNK], examples, usual)
+            for start in range(0, len(points), _CHUNK)
+        ]
+    )
+    near = np.flatnonzero(candidates & np.isfinite(squared))
+    return near[np.argsort(squared[near], kind="stable")][:MOST_OFFERED]
+
+
+def _squared_distances(points: FloatArray, examples: FloatArray, usual: FloatArray) -> FloatArray:
+    """Return each point's squared distance to the nearest example; infinity if that is too far."""
+    centres = np.vstack([examples, usual])
+    squared = (
+        np.sum(points**2, axis=1) - 2 * centres @ points.T + np.sum(centres**2, axis=1)[:, None]
+    )
+    nearest = squared[:-1].min(axis=0)
+    is_near = nearest <= np.minimum(MAX_DISTANCE**2, MAX_DISTANCE_RATIO**2 * squared[-1])
+    return np.where(is_near, nearest, np.inf)

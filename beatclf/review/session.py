@@ -13,6 +13,7 @@ from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.analysis import Reading
 from beatclf.beats.similar import similar_beats
 from beatclf.beats.traits import traits
+from beatclf.features.descriptors import DESCRIPTORS
 from beatclf.labels import AAMI
 from beatclf.review.journal import Journal
 from beatclf.rhythm.edits.apply import Editor, Reviewed
@@ -34,7 +35,9 @@ class Session:
     def __init__(self, reading: Reading, edits: Path) -> None:
         self.recording, self._reading = reading.recording, reading
         self._machine = reading.evidence.labelled
-        self._editor = Editor(self._machine, self.recording.fs)
+        # Episodes do not depend on these columns, and adding a beat would copy them.
+        narrow = self._machine.beats.drop(columns=["family", *DESCRIPTORS])
+        self._editor = Editor(replace(self._machine, beats=narrow), self.recording.fs)
         self._earlier: deque[Draft] = deque(maxlen=_DRAFTS_KEPT)
         self._timing = np.empty((2, 0))
         self._layout = secrets.token_hex(8)

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from beatclf._utils.arrays import BoolArray, FloatArray, StrArray, within
+from beatclf._utils.arrays import BoolArray, FloatArray, StrArray, ranges, within
 from beatclf._utils.intervals import NONE, lengths, subtract, union
 from beatclf._utils.tables import rows_where, with_cells
 from beatclf.labels import AAMI
@@ -91,9 +91,14 @@ class LabelledBeats:
 
     def mean(self, stretches: FloatArray, *classes: str) -> FloatArray:
         """Return the mean `probability` of these classes within each stretch."""
-        so_far = np.r_[0, np.cumsum(self.probability(*classes))]
-        totals = lengths(np.interp(stretches, np.arange(len(so_far)), so_far))
-        return totals / np.maximum(lengths(stretches), 1e-9)
+        if self.rhythm is None:
+            return np.full(len(stretches), np.nan)
+        start, end = np.clip(stretches, 0, len(self.rhythm)).T
+        first = np.floor(start).astype(int)
+        owner, seconds = ranges(first, np.maximum(np.ceil(end).astype(int) - first, 0))
+        overlap = np.minimum(end[owner], seconds + 1) - np.maximum(start[owner], seconds)
+        weighted = sum(overlap * self.rhythm[name].to_numpy()[seconds] for name in classes)
+        return np.bincount(owner, weighted, len(stretches)) / np.maximum(lengths(stretches), 1e-9)
 
     def relabel(
         self,

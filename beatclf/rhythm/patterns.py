@@ -155,7 +155,7 @@ def pause(series: BeatSeries) -> FloatArray:
     least_s, standstill = series.rules.pause_s, series.labelled.standstill
     pauses = series.intervals(series.rr >= least_s)
     if len(standstill):
-        gaps = at_least(gaps_between(series.time, series.beatless), least_s)
+        gaps = gaps_between(series.time, series.beatless, least_s)
         is_open = ~(np.isin(gaps[:, 0], pauses[:, 0]) & np.isin(gaps[:, 1], pauses[:, 1]))
         pauses = np.sort(np.r_[pauses, gaps[is_open & (covered(standstill, *gaps.T) > 0)]], axis=0)
     return pauses
@@ -174,8 +174,8 @@ def av_block(series: BeatSeries) -> FloatArray:
 
 def dropped_beat(series: BeatSeries) -> FloatArray:
     named = union(series.episodes["af"], series.episodes["av_block"])
-    is_named = within(series.time - series.rr / 2, named)
-    return series.intervals(dropped_beats(series.rr, series.label, series.rules) & ~is_named)
+    gaps = series.intervals(dropped_beats(series.rr, series.label, series.rules))
+    return gaps[~within(gaps.mean(axis=1), named)]
 
 
 def bradycardia(series: BeatSeries) -> FloatArray:

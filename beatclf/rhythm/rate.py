@@ -14,9 +14,9 @@ def labels_of(beats: pd.DataFrame) -> np.ndarray:
     """Return the labels as a plain array, which compares far faster than a column of objects."""
     labels = beats["label"].array
     if isinstance(labels, pd.Categorical):
-        return np.asarray(labels.categories).astype("U1")[labels.codes]
+        return np.asarray(labels.categories).astype("U1").take(labels.codes)
     codes, distinct = pd.factorize(beats["label"], use_na_sentinel=False)
-    return np.asarray(distinct).astype("U1")[codes]
+    return np.asarray(distinct).astype("U1").take(codes)
 
 
 def interval_changes(rr: FloatArray) -> list[FloatArray]:

@@ -23,11 +23,12 @@ def run_rate(time: FloatArray, pairs: IntArray) -> FloatArray:
     return 60 * lengths(pairs) / lengths(time[pairs])
 
 
-def gaps_between(time: FloatArray, beatless: FloatArray) -> FloatArray:
+def gaps_between(time: FloatArray, beatless: FloatArray, least_s: float) -> FloatArray:
     """Return the stretches from each beat, or end of `beatless` time, to the next of either.
 
-    `beatless` must include the time before and after the recording.
+    Those shorter than `least_s` are left out. `beatless` must include the time before and after
+    the recording.
     """
-    edges = np.sort(np.r_[time, beatless.ravel()[1:-1]])
-    gaps = np.column_stack([edges[:-1], edges[1:]])
+    edges = np.sort(np.r_[time, beatless.ravel()[1:-1]], kind="stable")
+    gaps = edges[np.flatnonzero(np.diff(edges) >= least_s)[:, None] + np.arange(2)]
     return gaps[~within(gaps.mean(axis=1), beatless)]

@@ -43,7 +43,7 @@ def with_standstill(labelled: LabelledBeats, rules: Rules) -> LabelledBeats:
     A standstill starts or ends at a beat or at VF. Quiet between two faults may be a third.
     """
     time = labelled.beats["time_s"].to_numpy(float)
-    gaps = at_least(gaps_between(time, labelled.beatless), MIN_STANDSTILL_S)
+    gaps = gaps_between(time, labelled.beatless, MIN_STANDSTILL_S)
     at_beat = np.isin(gaps, time)
     is_judged = at_beat.all(axis=1) | ~at_beat.any(axis=1) | (lengths(gaps) >= MIN_OPEN_GAP_S)
     gaps, at_beat = gaps[is_judged], at_beat[is_judged]

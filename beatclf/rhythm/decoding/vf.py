@@ -28,8 +28,10 @@ def with_vf(labelled: LabelledBeats, rules: Rules) -> LabelledBeats:
 
 def _find_vf(labelled: LabelledBeats, rules: Rules) -> FloatArray:
     vf, vt, noise = map(labelled.probability, ("vf", "vt", "noise"))
-    gaps = gaps_between(labelled.beats["time_s"].to_numpy(float), labelled.beatless)
-    has_no_beats = 1 - share_outside(labelled, at_least(gaps, MIN_STANDSTILL_S))
+    gaps = gaps_between(
+        labelled.beats["time_s"].to_numpy(float), labelled.beatless, MIN_STANDSTILL_S
+    )
+    has_no_beats = 1 - share_outside(labelled, gaps)
     is_amid_vf = window_mean(vf, CONTEXT_S, CONTEXT_S) > MIN_CONTEXT_PROBABILITY
     # VT is ventricular flutter where no beats can be told apart, or amid VF.
     probability = vf + vt * np.maximum(has_no_beats, is_amid_vf)

@@ -4,7 +4,7 @@ from copy import copy
 
 import numpy as np
 
-from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, StrArray, within
+from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, StrArray, ranges, within
 from beatclf._utils.intervals import NONE, covered, lengths, subtract, union
 from beatclf.rhythm.edits.log import Edit
 from beatclf.rhythm.edits.stretches import ROUNDING_S, without
@@ -164,8 +164,7 @@ class Draft:
         count = np.searchsorted(self.time, end + ROUNDING_S, side="right") - first
         first[is_moment] = self._nearest(start[is_moment], PRESENT)
         count[is_moment] = first[is_moment] >= 0
-        owner = np.repeat(np.arange(len(count)), count)
-        beats = np.arange(len(owner)) + (first - (np.cumsum(count) - count))[owner]
+        owner, beats = ranges(first, count)
         is_present = self.status[beats] == PRESENT
         found = np.bincount(owner[is_present], minlength=len(count))
         self._note_unfit(edit, found == 0, "no beat is there")
