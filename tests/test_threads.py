@@ -83,21 +83,27 @@ def test_any_number_of_cores_writes_the_same_bytes(cli, tmp_path):
 
 _SAME_KERNELS = """
 import beatclf
+from beatclf._utils import arrays
+
+kernels, jit = [], arrays.jit
+arrays.jit = lambda *given, **options: kernels.append(jit(*given, **options)) or kernels[-1]
+
 from beatclf.cli import precompile
 from beatclf.datasets.simulate import simulate
-from beatclf.detection.adaptive import frames, network, peaks, searchback, viterbi
 
-for stage in precompile._STAGES.values():
-    stage()
-kernels = [frames.describe, network.score, peaks.scored_peaks]
-kernels += [searchback._candidates, viterbi.best_route]
-assert [len(kernel.signatures) for kernel in kernels] == [1] * 5
+def signatures():
+    return {kernel: len(kernel.signatures) for kernel in kernels if kernel.signatures}
+
+precompile._searchback()
+precompile._rhythm()
+ahead = signatures()
+assert len(ahead) > 15
 for leads in ["II"], ["II", "V1"]:
-    beatclf.detect(simulate(20, leads=leads, fs=250).recording.signal, 250)
-assert [len(kernel.signatures) for kernel in kernels] == [1] * 5
+    beatclf.analyze(simulate(20, leads=leads, fs=250).recording)
+assert {kernel: signatures()[kernel] for kernel in ahead} == ahead
 """
 
 
-def test_the_first_runs_helper_compiles_the_kernels_that_detection_uses():
+def test_the_first_runs_helper_compiles_the_kernels_that_an_analysis_uses():
     run = subprocess.run([sys.executable, "-c", _SAME_KERNELS], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr

@@ -37,7 +37,27 @@ def _searchback() -> None:
     compile_kernels()
 
 
-def _after_detection() -> None:
+def _rhythm() -> None:
+    """Go from the last kernel to the first, so as to meet the run halfway and not to race it."""
+    import numpy as np
+
+    from beatclf.features import af, vf
+    from beatclf.features.rhythm import atrial, lead, seconds
+    from beatclf.models.af import likeliest_path
+
+    signal, time, marks = np.ones(1000, np.float32), np.ones(1), np.zeros(1, np.int64)
+    likeliest_path(time, 1.0)
+    atrial.best_between(signal, marks, marks)
+    atrial.wave_match(signal, signal)
+    atrial.without_t_waves(signal, marks, marks > 0)
+    vf.shape(signal.reshape(2, -1))
+    lead.activity(signal, signal, signal)
+    atrial.Blanking(time, time, 8)
+    seconds.over_intervals(signal.reshape(1, -1), time, 1)
+    af.timing(signal, 1)
+
+
+def _beats() -> None:
     from beatclf.analysis import analyze
     from beatclf.datasets.simulate import simulate
 
@@ -45,7 +65,7 @@ def _after_detection() -> None:
     analyze(ecg.recording, peaks=ecg.samples)
 
 
-_STAGES = {"searchback": _searchback, "after-detection": _after_detection}
+_STAGES = {"searchback": _searchback, "rhythm": _rhythm, "beats": _beats}
 
 if __name__ == "__main__":
     import gc

@@ -143,7 +143,8 @@ def _pace(signal: FloatArray, peaks: IntArray, fs: float, odd: float) -> _Pace |
     beat = typical[correlation.argmax()]
     # The steepest stroke, by its height over its slope.
     slope = np.diff(beat)
-    if np.mean(slope**4) < _MIN_SLOPE_KURTOSIS * np.mean(slope**2) ** 2:
+    squares = slope * slope
+    if len(slope) * (squares @ squares) < _MIN_SLOPE_KURTOSIS * squares.sum() ** 2:
         return None
     steepest = int(np.abs(slope).argmax())
     slope = slope / (slope[steepest] or 1)

@@ -98,7 +98,8 @@ def matches(rr: FloatArray, scale: FloatArray, reach: int) -> FloatArray:
     differ by over 6% from the pair that it ends, and the distance to the nearest such pair.
     """
     n = len(rr)
-    out = np.full((n, 3), np.nan)
+    out = np.empty((n, 3))
+    out[:] = np.nan
     for i in range(1, n):
         count = unlike = pair_unlike = 0
         nearest = 0.15 * scale[i]

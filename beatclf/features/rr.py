@@ -59,14 +59,13 @@ def rr_features(view: LeadView) -> Columns:
 @kernel
 def _repeats(values: FloatArray, half: int, tolerance: float) -> FloatArray:
     """Return the share of the neighbours within `half` places that match each value."""
-    out = np.full(len(values), np.nan, np.float32)
+    out = np.empty(len(values), np.float32)
     for i in range(len(values)):
         around = values[max(i - half, 0) : i + half + 1]
         matches = 0
         for j in range(len(around)):
             matches += abs(around[j] - values[i]) < tolerance
-        if matches and len(around) > 1:
-            out[i] = (matches - 1) / (len(around) - 1)
+        out[i] = (matches - 1) / (len(around) - 1) if matches else np.nan
     return out
 
 

@@ -106,7 +106,7 @@ class _SpanDetector:
         """Return the fiducial points in `traces`, in fractions of its samples."""
         leads = self._leads_to_mark(traces.weights, by_lead)
         places, uncertain = threshold.pick(traces)
-        min_reliability = np.zeros(len(places))
+        scores: FloatArray = np.empty(0)
         for repeat in range(_SHORT_PASSES if self.is_short else 1):
             if not len(places):
                 return np.empty(0)
@@ -114,9 +114,10 @@ class _SpanDetector:
                 self.clusters = fiducials.no_clusters(traces.rate)
             found, cluster, correlation = fiducials.mark(traces, leads, places, self.clusters, True)
             threshold.flag_odd_intervals(places, cluster, traces, uncertain)
-            reliability = np.maximum(
-                _reliability(correlation, places, traces.block, uncertain), min_reliability
-            )
+            reliability = _reliability(correlation, places, traces.block, uncertain)
+            if repeat:
+                least = _SEARCHED_RELIABILITY * (scores / _FULL_SCORE).clip(0, 1)
+                reliability = np.maximum(reliability, least)
             beats = frames.Beats(places, cluster, reliability)
             uncertain = searchback.bridge(uncertain) | self.is_short
             if not uncertain.any():
@@ -128,7 +129,6 @@ class _SpanDetector:
             )
             found[new] = fiducials.mark(traces, leads, places[new], self.clusters, False)[0]
             _centre_in_noise(found, places, unmatched, leads, by_lead, traces)
-            min_reliability = _SEARCHED_RELIABILITY * (scores / _FULL_SCORE).clip(0, 1)
         return found[_outside_asystole(places, beats, traces, by_lead, self.usual)]
 
     def _leads_to_mark(self, weights: FloatArray, by_lead: Levels) -> IntArray:

@@ -41,7 +41,6 @@ class Beats(NamedTuple):
     reliability: FloatArray
 
 
-@kernel
 def describe(
     traces: Traces, beats: Beats, blocks: IntArray, mean_beats: FloatArray, heights: FloatArray
 ) -> FloatArray:
@@ -49,8 +48,24 @@ def describe(
 
     `mean_beats` and `heights` are the clusters' templates and heights.
     """
-    block, last_block = traces.block, len(traces.level) - 1
     frames = np.zeros((INPUTS, len(blocks) * FRAMES_PER_BLOCK), np.float32)
+    frames[_ENERGY] = 1
+    _describe(traces, beats, blocks, mean_beats, heights, frames)
+    # NumPy takes logarithms a vector at a time, and a kernel does not.
+    frames[_ENERGY] = 0.25 * np.log(frames[_ENERGY])
+    return frames
+
+
+@kernel
+def _describe(
+    traces: Traces,
+    beats: Beats,
+    blocks: IntArray,
+    mean_beats: FloatArray,
+    heights: FloatArray,
+    frames: FloatArray,
+) -> None:
+    block, last_block = traces.block, len(traces.level) - 1
     support = np.empty(len(heights))
     chosen, priors = np.empty(_MAX_TEMPLATES, np.int64), np.empty(_MAX_TEMPLATES)
     waveform = np.empty(WAVEFORM * FRAMES_PER_BLOCK, np.float32)
@@ -72,7 +87,6 @@ def describe(
                     _write_waveform(traces, b, level, signs, waveform, frames, at)
                     _write_levels(traces, b, level, match[b * block - start :], height, frames, at)
         i += n
-    return frames
 
 
 @nested
@@ -167,20 +181,20 @@ def _write_levels(
     frames: FloatArray,
     at: int,
 ) -> None:
-    """Write the other rows of block `b`, scaled to vary by about 1. No signal at all gives 0."""
+    """Write the other rows of block `b`, which vary by about 1 once the energy is a logarithm."""
     block = traces.block
     energy, scale = traces.energy[b * block :], np.float32(1 / (_FAINTEST * level) ** 2)
     noise = 0.5 * np.log(traces.noise[b] / level) + 1
     relative_height = min(max(np.log(height / level + 1e-9), -2), 2)
     for i in range(FRAMES_PER_BLOCK):
         start, stop = i * block // FRAMES_PER_BLOCK, (i + 1) * block // FRAMES_PER_BLOCK
-        best = np.float32(0)
+        best, frame = np.float32(0), np.uint64(at + i)
         for j in range(np.uint64(start), np.uint64(stop)):
             best = max(best, match[j])
-        frames[MATCH, at + i] = 2 * best
-        strength = min(np.float32(1) + scale * energy[(start + stop) // 2], np.float32(1e6))
-        frames[_ENERGY, at + i] = np.float32(0.25) * np.log(strength)
-        frames[_NOISE, at + i], frames[_TEMPLATE_HEIGHT, at + i] = noise, relative_height
+        frames[MATCH, frame] = 2 * best
+        strength = np.float32(1) + scale * energy[np.uint64((start + stop) // 2)]
+        frames[_ENERGY, frame] = min(strength, np.float32(1e6))
+        frames[_NOISE, frame], frames[_TEMPLATE_HEIGHT, frame] = noise, relative_height
 
 
 @inner

@@ -121,4 +121,5 @@ def _median(values: FloatArray, width: int) -> FloatArray:
 @nested
 def _close(values: FloatArray, width: int) -> FloatArray:
     """Fill every dip narrower than `width`."""
-    return running_rank(running_rank(values, width, width - 1), width, 0)
+    # A bare 0 would have `running_rank` compiled once more, for that value.
+    return running_rank(running_rank(values, width, width - 1), width, int(np.int64(0)))

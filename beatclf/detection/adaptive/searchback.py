@@ -27,7 +27,7 @@ def search(
     """Return the places of the beats, the certain ones included, and their scores."""
     blocks = np.flatnonzero(_widen(uncertain))  # the network reads a block to either side
     frames = describe(traces, beats, blocks, mean_beats, heights)
-    log_odds = network.score(frames, network.weights())
+    log_odds = network.score(frames, network.shipped())
     peaks = scored_peaks(traces, beats.places, uncertain, blocks, log_odds, frames[MATCH])
     candidates = _candidates(traces, beats, uncertain, *peaks)
     chosen = viterbi.best_route(candidates, traces.rate)

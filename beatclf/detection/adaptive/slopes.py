@@ -88,13 +88,15 @@ def slope(samples: FloatArray, factor: int, dead: IntArray, out: FloatArray) -> 
 @lean
 def may_be_dead(samples: FloatArray, slopes: FloatArray, rate: float) -> bool:
     """Tell from their `slopes`, at `rate` Hz, if `samples` could be missing or flat anywhere."""
-    if len(slopes) < LANES or SHORTEST_DEAD_S * rate < 2 * LANES + 2:
+    if len(slopes) < LANES or SHORTEST_DEAD_S * rate < 3 * LANES + 2:
         return True
-    sizes, flat = zeros(), False
+    # A run that is long enough holds two whole vectors of zeros in a row.
+    sizes, before, flat = zeros(), zeros() + 1, False
     for i in range(0, len(slopes), LANES):
         size = abs(load(slopes, min(i, len(slopes) - LANES)))
         sizes += size
-        flat |= not above(size, 0)
+        flat |= not above(size + before, 0)
+        before = size
     reach = total(sizes) + abs(samples[0])
     for i in range(len(samples) - len(samples) // len(slopes), len(samples)):
         reach += abs(samples[i])
