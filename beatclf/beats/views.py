@@ -6,17 +6,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from beatclf._utils.arrays import FloatArray, IntArray
+from beatclf._utils.moving import moving_mean, moving_quantile
 from beatclf.beats import families
 from beatclf.beats.families import unit
 from beatclf.beats.spikes import measure_spikes, raw_bends
 from beatclf.beats.windows import centre, cut
-from beatclf.signal.filters import (
-    WORKING_RATE,
-    condition,
-    first_index,
-    moving_mean,
-    moving_quantile,
-)
+from beatclf.signal.filters import WORKING_RATE, condition, first_index
 
 BEFORE_S, AFTER_S = 0.40, 0.56
 BEFORE, AFTER = round(BEFORE_S * WORKING_RATE), round(AFTER_S * WORKING_RATE)

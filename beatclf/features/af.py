@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, kernel
-from beatclf._utils.moving import window_mean
+from beatclf._utils.moving import moving_quantile, window_mean
 from beatclf.features.columns import shifted
-from beatclf.signal.filters import moving_quantile
 
 RR_RANGE_S = (0.2, 3.0)
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from beatclf._utils.moving import moving_mean
 from beatclf.beats.families import means, unit
 from beatclf.beats.views import LeadView, rms
 from beatclf.features.columns import Columns, dot, likeness, shifted, unlikeness
-from beatclf.signal.filters import moving_mean
 
 
 def atrial_features(view: LeadView) -> Columns:

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from beatclf._utils.moving import moving_mean, moving_quantile
 from beatclf.beats.views import LeadView, part
 from beatclf.features.columns import Columns
 from beatclf.features.window import WINDOW
-from beatclf.signal.filters import moving_mean, moving_quantile
 
 # The report does not say over how many beats its statistics run.
 _HALF = 10

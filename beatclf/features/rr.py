@@ -3,9 +3,9 @@
 import numpy as np
 
 from beatclf._utils.arrays import FloatArray, kernel
+from beatclf._utils.moving import moving_mean, moving_quantile
 from beatclf.beats.views import LeadView
 from beatclf.features.columns import Columns, shifted
-from beatclf.signal.filters import moving_mean, moving_quantile
 
 
 def rr_features(view: LeadView) -> Columns:

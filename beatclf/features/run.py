@@ -8,10 +8,10 @@ another P wave.
 import numpy as np
 
 from beatclf._utils.arrays import FloatArray, IntArray, kernel
+from beatclf._utils.moving import moving_mean, moving_quantile
 from beatclf.beats.families import unit
 from beatclf.beats.views import LeadView, rms
 from beatclf.features.columns import Columns, dot, shifted
-from beatclf.signal.filters import moving_mean, moving_quantile
 
 # A run ends at intervals that are longer than its own by this much, as a logarithm.
 _STEP = 0.2

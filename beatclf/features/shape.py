@@ -3,10 +3,10 @@
 import numpy as np
 
 from beatclf._utils.arrays import FloatArray
+from beatclf._utils.moving import moving_mean, moving_quantile
 from beatclf.beats.families import lengths, means, unit
 from beatclf.beats.views import QRS, QRS_ST, LeadView, detrend, part, rms, width
 from beatclf.features.columns import Columns, dot, likeness, shifted, sums, unlikeness
-from beatclf.signal.filters import moving_mean, moving_quantile
 
 _ONSET = part(-0.128, -0.096)
 _PARTS = {

@@ -7,10 +7,10 @@ stays the same. An ectopic beat or run starts in one step, with another P wave.
 import numpy as np
 
 from beatclf._utils.arrays import FloatArray, kernel
+from beatclf._utils.moving import moving_mean, moving_quantile
 from beatclf.beats.views import LeadView
 from beatclf.features.columns import Columns, dot, shifted
 from beatclf.features.novelty import local_means, peer_means, whitener
-from beatclf.signal.filters import moving_mean, moving_quantile
 
 # How far back and ahead, in beats, the start and the end of a fast stretch are sought.
 _SEARCH_BEATS = 150

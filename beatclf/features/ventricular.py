@@ -9,11 +9,12 @@ from functools import lru_cache
 import numpy as np
 
 from beatclf._utils.arrays import FloatArray
+from beatclf._utils.moving import moving_quantile
 from beatclf.beats.families import means, unit
 from beatclf.beats.views import QRS_ST, LeadView, detrend, part, rms, width
 from beatclf.features.columns import Columns, dot, unlikeness
 from beatclf.features.novelty import local_means, peer_means, whitener
-from beatclf.signal.filters import WORKING_RATE, moving_quantile
+from beatclf.signal.filters import WORKING_RATE
 
 _COMPLEX = part(-0.12, 0.12)
 _QRS_TERMS = 14

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from beatclf._utils.arrays import FloatArray, IntArray, kernel
-from beatclf.signal.filters import WORKING_RATE, moving_mean
+from beatclf._utils.moving import moving_mean
+from beatclf.signal.filters import WORKING_RATE
 
 LENGTH = 480
 WINDOW_S = LENGTH / WORKING_RATE

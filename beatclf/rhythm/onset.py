@@ -6,9 +6,9 @@ Minutes may lie between the onset and the beat in question, which the rhythm mod
 import numpy as np
 
 from beatclf._utils.arrays import BoolArray, FloatArray, IntArray
+from beatclf._utils.moving import moving_quantile
 from beatclf.features.columns import shifted
 from beatclf.features.rhythm.beats import last_jump
-from beatclf.signal.filters import moving_quantile
 
 # All in log units of the interval: a change of rate within a few beats, the median change from
 # one beat to the next in a regular rhythm, and more drift than an ectopic focus has.

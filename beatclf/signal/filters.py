@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from beatclf._utils.arrays import BoolArray, FloatArray, as_kernel_input, kernel
+from beatclf._utils.moving import moving_mean
 
 # Beats are compared at one rate and in one band, which a 100 Hz recording still holds in full
 # and which leaves out mains hum.
@@ -14,8 +15,8 @@ WORKING_CUTOFF_HZ = 36.0
 BASELINE_S = 1.0
 
 _PHASES = 64
+# The places of so many outputs are worked out together, which vectorises.
 _BATCH = 256
-_PIECES = 32
 
 
 def first_index(offset: int, fs: float, rate: float) -> int:
@@ -131,69 +132,3 @@ def _filter_at(
             sums[k], sums[k + 1], sums[k + 2], sums[k + 3] = a, b, c, d
         for k in range(count):
             out[np.uint64(batch + k)] = sums[k]
-
-
-@kernel
-def moving_mean(values: FloatArray, half: int) -> FloatArray:
-    """Return the mean of the values that exist within `half` places of each; NaN if none do."""
-    n, width = len(values), 2 * half + 1
-    out = np.empty(n, values.dtype)
-    total, count, i = 0.0, 0, -half
-    while i < n:
-        if i + half < n and not np.isnan(values[i + half]):
-            total += values[i + half]
-            count += 1
-        if i > half and not np.isnan(values[i - half - 1]):
-            total -= values[i - half - 1]
-            count -= 1
-        if i >= 0:
-            out[i] = total / count if count else np.nan
-        i += 1
-        # While the window is full, one value enters and one leaves.
-        while count == width and i + half < n and not np.isnan(values[np.uint64(i + half)]):
-            total += np.float64(values[np.uint64(i + half)]) - values[np.uint64(i - half - 1)]
-            out[np.uint64(i)] = total / width
-            i += 1
-    return out
-
-
-@kernel
-def moving_quantile(values: FloatArray, half: int, quantile: float) -> FloatArray:
-    """Return a quantile of the values that exist within `half` places of each; NaN if none do.
-
-    The values are cut into _PIECES, whose sorted windows move side by side and so vectorise.
-    """
-    n, width = len(values), 2 * half + 1
-    pieces = min(n, _PIECES)
-    out, length = np.empty(n, values.dtype), (n + _PIECES - 1) // _PIECES
-    # Each piece is a column, after a window of nothing. Infinity stands for no value.
-    table = np.empty((length + 2 * width, pieces), values.dtype)
-    ranked, below = np.empty((width + 1, pieces), values.dtype), np.empty(pieces, values.dtype)
-    table[:], ranked[:] = np.inf, np.inf
-    known = np.zeros(n + 1, np.int64)
-    for i in range(n):
-        known[i + 1] = known[i] + (not np.isnan(values[i]))
-    for piece in range(pieces):
-        first = piece * length - half
-        for i in range(max(first, 0), min(first + length + 2 * half, n)):
-            value = values[np.uint64(i)]
-            table[np.uint64(width + i - first), piece] = np.inf if np.isnan(value) else value
-    for step in range(length + 2 * half):
-        below[:] = -np.inf
-        for rank in range(min(width, step + 1)):
-            for piece in range(pieces):
-                here, above = ranked[rank, piece], ranked[rank + 1, piece]
-                stays = here if here < table[step, piece] else above
-                lower = stays if stays < table[step + width, piece] else table[step + width, piece]
-                ranked[rank, piece] = lower if lower > below[piece] else below[piece]
-                below[piece] = stays
-        for piece in range(pieces if step >= 2 * half else 0):
-            i = piece * length + step - 2 * half
-            if i < n:
-                count = known[np.uint64(min(i + half + 1, n))] - known[np.uint64(max(i - half, 0))]
-                position = quantile * max(count - 1, 0)
-                low = ranked[np.uint64(int(position)), piece]
-                high = ranked[np.uint64(max(min(int(position) + 1, count - 1), 0)), piece]
-                # With no value, infinity less infinity is NaN.
-                out[np.uint64(i)] = low + (position - int(position)) * (high - low)
-    return out

@@ -4,14 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from beatclf.signal.filters import (
-    WORKING_RATE,
-    condition,
-    first_index,
-    moving_mean,
-    moving_quantile,
-    resample,
-)
+from beatclf._utils.moving import moving_mean, moving_quantile
+from beatclf.signal.filters import WORKING_RATE, condition, first_index, resample
 
 series = st.lists(st.floats(-10, 10) | st.just(np.nan), max_size=60).map(np.array)
 

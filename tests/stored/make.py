@@ -1,6 +1,7 @@
 """Write one small file of each format, from the simulator: python -m tests.stored.make FOLDER
 
-Run it once for a release that changes a format, with every extra. Never rewrite a released folder.
+The shipped models are copied to shipped/, beside FOLDER. Run it once for a release that changes a
+format or a model, with every extra. Never rewrite a released folder.
 """
 
 import io
@@ -17,6 +18,7 @@ import numpy as np
 import beatclf
 from beatclf.cli.main import app
 from beatclf.datasets.simulate import TWELVE_LEADS, simulate
+from beatclf.models.file import SHIPPED
 from beatclf.models.twelve_lead.features import extract_features
 from beatclf.models.waves import WaveModel
 from beatclf.models.waves.measuring import measure, stack_record
@@ -131,9 +133,13 @@ def make(folder: Path) -> None:
     with chdir(folder):
         write_inputs()
         write_outputs()
-    replay = Replay(folder)
-    predictions = {path.stem: replay.predictions(path) for path in folder.glob("models/*.model")}
-    np.savez_compressed(folder / "predictions.npz", **predictions)
+    replay, shipped = (
+        Replay(folder),
+        shutil.copytree(SHIPPED, folder.parent / "shipped" / folder.name),
+    )
+    for home, models in (folder, folder / "models"), (shipped, shipped):
+        predictions = {path.stem: replay.predictions(path) for path in models.glob("*.model")}
+        np.savez_compressed(home / "predictions.npz", **predictions)
     features = replay.features()
     values = np.array(list(features.values()), np.float32)
     np.savez_compressed(folder / "features.npz", names=list(features), values=values)

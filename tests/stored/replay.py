@@ -14,6 +14,7 @@ from beatclf.models.af import AfModel
 from beatclf.models.beat import BeatModel
 from beatclf.models.file import ModelFile
 from beatclf.models.record import RecordModel
+from beatclf.models.rhythm import RhythmModel
 from beatclf.models.twelve_lead import TwelveLeadModel
 from beatclf.models.twelve_lead.features import Observations
 from beatclf.models.vf import VfModel
@@ -46,6 +47,9 @@ class Replay:
     def _beat(self, path: Path) -> pd.DataFrame:
         table = BeatModel.load(path).label(self.recording, self.peaks, _READABLE, reject=False)
         return table[["confidence", "p_N", "p_S", "p_V", "p_F", "p_Q"]]
+
+    def _rhythm(self, path: Path) -> pd.DataFrame:
+        return RhythmModel.load(path).scan(self.recording, self.beats)
 
     def _af(self, path: Path) -> np.ndarray:
         return AfModel.load(path).odds(self.beats)

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from beatclf._utils.arrays import BoolArray, FloatArray
+from beatclf._utils.moving import moving_quantile
 from beatclf.beats.windows import centre, cut
 from beatclf.recording import Recording
-from beatclf.signal.filters import WORKING_RATE, condition, moving_quantile
+from beatclf.signal.filters import WORKING_RATE, condition
 from beatclf.signal.leads import standard_name
 
 Row = dict[str, float]

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, kernel
+from beatclf._utils.moving import moving_mean
 from beatclf.beats.families import unit
 from beatclf.beats.views import rms
 from beatclf.beats.windows import cut
 from beatclf.features.columns import Columns, dot, shifted
 from beatclf.features.rhythm.lead import RATE, Lead
 from beatclf.features.rhythm.seconds import log, nearest, over_intervals, stack
-from beatclf.signal.filters import moving_mean
 
 _OF_BEATS = (
     *("p_like_neighbours", "p_size", "p_scatter", "p_conducted", "pr", "pr_step", "pr_jump"),

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 
 from beatclf._utils.arrays import FloatArray
-from beatclf._utils.moving import window_mean
+from beatclf._utils.moving import moving_quantile, window_mean
 from beatclf.features import af
 from beatclf.features.columns import Columns, shifted
 from beatclf.features.rhythm.seconds import log, over_beats, over_intervals, stack
-from beatclf.signal.filters import moving_quantile
 
 _OF_BEATS = (
     *("p_S", "p_V", "p_F", "p_Q", "p_false", "v_run", "fast_v_run", "fast_s_run"),

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from beatclf._utils.arrays import BoolArray, FloatArray, IntArray, kernel
+from beatclf._utils.moving import moving_quantile
 from beatclf.beats.families import unit
 from beatclf.beats.views import detrend, rms
 from beatclf.beats.windows import centre, cut
 from beatclf.features import vf
 from beatclf.features.columns import likeness, shifted
 from beatclf.features.rhythm.seconds import log, nearest, over_beats, stack
-from beatclf.signal.filters import WORKING_RATE, moving_quantile
+from beatclf.signal.filters import WORKING_RATE
 
 RATE = round(WORKING_RATE)
 

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from beatclf._utils.arrays import FloatArray, IntArray
+from beatclf._utils.moving import moving_mean
 from beatclf.beats.delineation import MARKS
 from beatclf.beats.measurements import corrected_qt
 from beatclf.beats.median import median
 from beatclf.features.record.assaraf import assaraf_features as af_features
 from beatclf.features.record.strip import Row, Strip, known, mean
-from beatclf.signal.filters import WORKING_RATE, moving_mean
+from beatclf.signal.filters import WORKING_RATE
 
 _AGREEMENT_S = 0.15
 

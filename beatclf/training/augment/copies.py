@@ -6,9 +6,10 @@ from functools import cache
 import numpy as np
 
 from beatclf._utils.arrays import FloatArray, IntArray
+from beatclf._utils.moving import moving_mean
 from beatclf.datasets.simulate.noise import electrode
 from beatclf.recording import Recording
-from beatclf.signal.filters import moving_mean, resample
+from beatclf.signal.filters import resample
 
 # A spike, and the noise beside it, look different at each rate.
 _RATES = (100.0, 128.0, 128.0, 128.0, 250.0, 360.0, 500.0)

@@ -14,6 +14,7 @@ from scipy.ndimage import uniform_filter1d
 
 from beatclf._utils.arrays import BoolArray, FloatArray, IntArray
 from beatclf._utils.progress import stage
+from beatclf._utils.threads import one_blas_thread
 from beatclf.beats.blocks import MAX_LEADS
 from beatclf.errors import UsageError, check_choice
 from beatclf.models.beat.classifiers import Scaler
@@ -137,7 +138,6 @@ def fit_sequence(
 ) -> SequenceNetwork:
     """Fit to `examples`, whose beats have the class `numbers`, or -1."""
     from joblib import Parallel, delayed
-    from threadpoolctl import threadpool_limits
 
     options, balanced = Options.of(settings.options), settings.balance == "weights"
     beats = _Beats.of(examples, numbers, scaler)
@@ -148,7 +148,7 @@ def fit_sequence(
     steps = min(options.steps, max(passes, _MIN_STEPS))
     streams = np.random.default_rng(settings.seed).spawn(options.members)
     # One thread to a network, so that a seed gives one model on any number of cores.
-    with threadpool_limits(1, "blas"), stage("training", total=steps * len(streams)) as advance:
+    with one_blas_thread(), stage("training", total=steps * len(streams)) as advance:
         members = Parallel(jobs, require="sharedmem")(
             delayed(_fit_member)(beats, sampling, len(classes), steps, options, rng, advance)
             for rng, sampling in zip(streams, samplings, strict=False)

@@ -9,8 +9,9 @@ from beatclf._utils.progress import track
 from beatclf.detection.adaptive import describe_everywhere
 from beatclf.detection.adaptive.frames import FRAMES_PER_BLOCK
 from beatclf.detection.adaptive.traces import prepare
+from beatclf.training.augment.draws import log_uniform
 from beatclf.training.detector.noise import Noise, pacing_spikes, qrs_band
-from beatclf.training.detector.rhythms import Splicer, Strip, excerpt, log_uniform
+from beatclf.training.detector.rhythms import Splicer, Strip, excerpt
 from beatclf.training.detector.sources import FS, holter_sources, resting_sources
 
 # Strips are passed off as having these rates, which makes the heart slower or faster.

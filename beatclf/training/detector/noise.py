@@ -6,7 +6,7 @@ from scipy.signal import butter, lfilter, sosfilt
 
 from beatclf._utils.arrays import FloatArray, IntArray
 from beatclf.datasets.databases import locate
-from beatclf.training.detector.rhythms import log_uniform
+from beatclf.training.augment.draws import log_uniform
 from beatclf.training.detector.sources import FS, read_resampled
 
 _TRACK_SAMPLES = 50 * FS

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from beatclf._utils.arrays import FloatArray, IntArray
+from beatclf.training.augment.draws import log_uniform
 from beatclf.training.detector.sources import FS, Source
 
 # A complex is cut from this long before its beat to this long after. The P wave ends in between.
@@ -18,10 +19,6 @@ class Strip(NamedTuple):
 
     signal: FloatArray
     beats: IntArray
-
-
-def log_uniform(rng: Generator, low: float, high: float) -> float:
-    return float(low * (high / low) ** rng.random())
 
 
 def excerpt(rng: Generator, source: Source, n_samples: int, n_leads: int) -> Strip:

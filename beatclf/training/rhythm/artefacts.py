@@ -5,11 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from beatclf._utils.arrays import FloatArray
-from beatclf._utils.moving import window_mean
+from beatclf._utils.moving import moving_mean, window_mean
 from beatclf.datasets.simulate.noise import band
-from beatclf.signal.filters import moving_mean
+from beatclf.training.augment.draws import log_uniform
 from beatclf.training.rhythm import targets
-from beatclf.training.rhythm.rhythms import log_uniform
 from beatclf.training.rhythm.synthesis import RATE, Clip
 from beatclf.training.rhythm.targets import NOISE, STANDSTILL, Beats, one_of
 

@@ -23,9 +23,9 @@ from beatclf.models.file import read_once, shipped
 from beatclf.recording import Recording
 from beatclf.signal.filters import resample
 from beatclf.signal.quality import dead_stretches
+from beatclf.training.augment.draws import log_uniform
 from beatclf.training.rhythm import synthesis, targets
 from beatclf.training.rhythm.artefacts import Artefacts, blame_noise
-from beatclf.training.rhythm.rhythms import log_uniform
 from beatclf.training.rhythm.synthesis import RATE, Clip
 from beatclf.training.rhythm.targets import Beats, Somewhere
 

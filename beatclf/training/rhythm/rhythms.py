@@ -5,13 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from beatclf.training.augment.draws import log_uniform
 from beatclf.training.rhythm.targets import SINUS, one_of
 
 _SHORTEST_RR_S = 0.22
-
-
-def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 @dataclass

@@ -15,8 +15,9 @@ from beatclf.datasets.simulate.noise import band
 from beatclf.recording import Recording
 from beatclf.rhythm.rate import labels_of
 from beatclf.signal.filters import resample
+from beatclf.training.augment.draws import log_uniform
 from beatclf.training.rhythm import targets
-from beatclf.training.rhythm.rhythms import Script, log_uniform
+from beatclf.training.rhythm.rhythms import Script
 from beatclf.training.rhythm.targets import Beats, one_of
 
 RATE = 250.0
