@@ -158,7 +158,8 @@ def read_signal(
 
     def read() -> Evidence:
         evidence = read_evidence(recording, models, rules, detector=detector, peaks=given)
-        return evidence.with_beats(with_groups(evidence.labelled.beats, evidence.labelled.af))
+        beats = with_groups(evidence.labelled.beats, evidence.labelled.af)
+        return evidence.with_beats(beats.astype({"family": np.int64}))
 
     evidence = cache(recording, read)
     _warn_of_limits(recording, evidence.labelled)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from beatclf._utils.arrays import FloatArray, IntArray
+from beatclf._utils.memory import release_free_memory
 from beatclf.detection import check_plausible, find_peaks
 from beatclf.errors import BeatclfError, UsageError, warn
 from beatclf.features.record.strip import view_strip
@@ -43,6 +44,8 @@ _LOADERS: dict[str, Callable[[Path], Any]] = {
     "record": RecordModel.load,
 }
 _KINDS = (*_LOADERS, "twelve-lead")
+# From here on, the tables take more memory than the spans of signal did.
+_MANY_BEATS = 300_000
 
 
 @dataclass(frozen=True)
@@ -138,6 +141,8 @@ def _run_models(
         check_plausible(recording, peaks)
     beats = models["beat"].label(recording, peaks, dead)
     rhythm = models["rhythm"].scan(recording, beats)
+    if len(beats) > _MANY_BEATS:
+        release_free_memory()
     if vf_model or "vf" in models.files:
         rhythm = _with_vf_model(recording, rhythm, vf_model or models["vf"])
     if is_detected:

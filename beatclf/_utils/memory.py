@@ -1,4 +1,4 @@
-"""Settings of the memory allocator, for a process of our own."""
+"""The memory allocator, which would otherwise keep much of what a long recording has freed."""
 
 import ctypes
 import os
@@ -10,12 +10,22 @@ _MIB = 2**20
 
 
 def configure_allocator() -> None:
-    """Have freed memory used again or given back. Left alone, two weeks take 400 MiB more.
+    """In a process of our own, have freed memory used again or given back.
 
     Threads and Arrow's strings share one heap, and a column of a million beats is kept out of it.
     """
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_ARENA_MAX, 1)
-        mallopt(_M_MMAP_THRESHOLD, 4 * _MIB)
-        mallopt(_M_TRIM_THRESHOLD, 32 * _MIB)
+    _call("mallopt", _M_ARENA_MAX, 1)
+    _call("mallopt", _M_MMAP_THRESHOLD, 4 * _MIB)
+    _call("mallopt", _M_TRIM_THRESHOLD, 16 * _MIB)
+
+
+def release_free_memory() -> None:
+    """Give the holes in the heap back to the system."""
+    _call("malloc_trim", ctypes.c_size_t(0))
+
+
+def _call(name: str, *arguments: object) -> None:
+    """Call a function of glibc, if that is the C library here."""
+    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
+        function(*arguments)

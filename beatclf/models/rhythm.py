@@ -109,12 +109,14 @@ class RhythmModel:
     def scan(self, recording: Recording, beats: pd.DataFrame) -> pd.DataFrame:
         """Return the probability of each of the CLASSES, with a row for each second."""
         spans = map_inputs(self._predict_span, recording, beats, self.timing)
-        # Filled as they come, since a list of the spans would take the memory twice.
-        rows, done = np.empty((len(CLASSES), int(np.ceil(recording.duration))), np.float32).T, 0
+        # Each column is an array of its own, so that replacing one frees it.
+        n_seconds, done = int(np.ceil(recording.duration)), 0
+        columns = {name: np.empty(n_seconds, np.float32) for name in CLASSES}
         for span in spans:
-            rows[done : done + len(span)] = span
+            for column, values in zip(columns.values(), span.T, strict=True):
+                column[done : done + len(span)] = values
             done += len(span)
-        return pd.DataFrame(rows, columns=CLASSES, copy=False)
+        return pd.DataFrame(columns, copy=False)
 
     def predict(self, spans: Iterable[Inputs]) -> pd.DataFrame:
         rows = [np.empty((0, len(CLASSES)), np.float32), *map(self._predict_span, spans)]

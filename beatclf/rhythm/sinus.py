@@ -30,7 +30,7 @@ DISTORTED_STEP, UNSURE_STEP, P_WAVE_STEP = 2.5, 2.0, 6.0
 
 _NEIGHBOURS = 5
 _BLOCK_BEATS = 96
-_SORTED_AT_ONCE = 20_000
+_SORTED_AT_ONCE = 200_000
 _MIN_USUAL_STEP_S = 0.004
 
 
@@ -88,7 +88,7 @@ def _column(beats: pd.DataFrame, name: str) -> FloatArray:
 def _local_median(values: FloatArray) -> FloatArray:
     padded = np.pad(values, _NEIGHBOURS, constant_values=np.nan)
     windows = sliding_window_view(padded, 2 * _NEIGHBOURS + 1)
-    pieces = np.array_split(windows, len(windows) // _SORTED_AT_ONCE + 1)
+    pieces = np.array_split(windows, windows.size // _SORTED_AT_ONCE + 1)
     return np.concatenate([median(piece, axis=1) for piece in pieces])
 
 
@@ -99,5 +99,6 @@ def _usual(values: FloatArray, quantile: float) -> FloatArray:
         return np.full(len(values), np.nan)
     length = min(_BLOCK_BEATS, len(known))
     blocks = sliding_window_view(known, length)[:: max(length // 2, 1)]
-    levels = np.quantile(values[blocks], quantile, axis=1, overwrite_input=True)
-    return np.interp(np.arange(len(values)), blocks[:, length // 2], levels)
+    pieces = np.array_split(blocks, blocks.size // _SORTED_AT_ONCE + 1)
+    levels = np.concatenate([np.quantile(values[piece], quantile, axis=1) for piece in pieces])
+    return np.interp(np.arange(len(values), dtype=float), blocks[:, length // 2], levels)

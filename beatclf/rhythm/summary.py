@@ -23,6 +23,7 @@ HOUR_S = 3600.0
 def summarise(recording: Recording, beats: pd.DataFrame, episodes: pd.DataFrame) -> dict[str, Any]:
     """Return rates, counts, burdens, the hourly table and HRV. Unreadable time counts in none."""
     time, rr = beats["time_s"].to_numpy(float), beats["rr_s"].to_numpy(float)
+    hrv = variability(time, np.where(normal_intervals(beats, episodes), rr, np.nan))
     label, rate = labels_of(beats), running_rate(beats)
     unreadable = lengths(of_kind(episodes, "unreadable")).sum()
     analysable = max(recording.duration - unreadable, 0.0)
@@ -47,7 +48,7 @@ def summarise(recording: Recording, beats: pd.DataFrame, episodes: pd.DataFrame)
         "af_burden_percent": 100 * ratio(lengths(of_kind(episodes, "af")).sum(), analysable),
         "episodes": _by_kind(recording, episodes, analysable),
         "hourly": _hourly(recording, beats, episodes, rate),
-        "hrv": variability(time, np.where(normal_intervals(beats, episodes), rr, np.nan)),
+        "hrv": hrv,
     }
 
 

@@ -111,7 +111,7 @@ class BeatModel:
         A model of the original symbols adds the column `symbol`.
         """
         probabilities = np.zeros((len(peaks), len(self.classes)), np.float32)
-        family = np.full(len(peaks), NO_FAMILY)
+        family = np.full(len(peaks), NO_FAMILY, np.int16)
         extras = {name: np.full(len(peaks), np.nan, np.float32) for name in DESCRIPTORS}
         register, done = FamilyRegister(len(recording.leads)), 0
         for block, of_block, descriptors in map_blocks(self._assess, recording, peaks, unreadable):
