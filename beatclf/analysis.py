@@ -33,7 +33,6 @@ from beatclf.rhythm.edits.log import Edit, for_part, read_edits
 from beatclf.rhythm.evidence import Evidence
 from beatclf.rhythm.findings import LEAST_BEATS
 from beatclf.rhythm.interpretation import interpret
-from beatclf.rhythm.labelled import LabelledBeats
 from beatclf.rhythm.quality import not_ecg
 from beatclf.rhythm.rules import Rules, RulesSource, load_rules
 
@@ -162,7 +161,7 @@ def read_signal(
         return evidence.with_beats(beats.astype({"family": np.int64}))
 
     evidence = cache(recording, read)
-    _warn_of_limits(recording, evidence.labelled)
+    _warn_of_limits(recording, evidence)
     return Reading(whole, first, recording, given, evidence, rules)
 
 
@@ -264,8 +263,8 @@ def _noting_missing_unit(result: Analysis) -> Analysis:
     return replace(result, summary=result.summary | {"label_reason": reason})
 
 
-def _warn_of_limits(recording: Recording, labelled: LabelledBeats) -> None:
-    n_beats = len(labelled.beats)
+def _warn_of_limits(recording: Recording, evidence: Evidence) -> None:
+    labelled, n_beats = evidence.labelled, len(evidence.labelled.beats)
     if not recording.n_samples:
         warn(f"{recording.name}: has no samples.")
     elif lengths(labelled.dead).sum() >= recording.duration:
@@ -275,7 +274,7 @@ def _warn_of_limits(recording: Recording, labelled: LabelledBeats) -> None:
             f"{recording.name}: is no ECG, but looks like {other_signal}, so it has no beats. "
             f"If the file has other channels, choose the ECG with {option('lead')}."
         )
-    elif n_beats < LEAST_BEATS and not len(labelled.vf):
+    elif n_beats < LEAST_BEATS and not len(labelled.vf) and evidence.record_label != "noisy":
         warn(f"{recording.name}: too few beats can be read ({n_beats}) to judge a rhythm.")
     elif recording.duration < _SHORTEST_S:
         warn(f"{recording.name}: is only {recording.duration:.1f} s long; its label is uncertain.")

@@ -143,3 +143,10 @@ def test_the_headline_weighs_a_run_by_its_length_and_confidence(beats, probabili
     script = SINUS + [("V", 0.4)] * beats + SINUS
     end = int(np.ceil(32 + 0.4 * beats))
     assert concluded(decoded(script, (32, end, "vt", probability))).headline == headline
+
+
+def test_a_mean_probability_counts_each_second_by_its_overlap():
+    labelled = decoded(SINUS * 10, (4, 6, "af", 0.2), (6, 7, "svt", 0.4))
+    stretches = np.array([[0, 3], [3.5, 4.5], [4.2, 4.3], [5, 8], [5, 5], [-4, 6]])
+    expected = [0, 0.1, 0.2, 0.2, 0, 0.04]
+    assert labelled.mean(stretches, "af", "svt") == pytest.approx(expected)
