@@ -10,11 +10,12 @@ _MIB = 2**20
 
 
 def configure_allocator() -> None:
-    """In a process of our own, have freed memory used again or given back.
-
-    Threads and Arrow's strings share one heap, and a column of a million beats is kept out of it.
-    """
+    """In a process of our own, and in its children, have Arrow share NumPy's heap."""
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+
+
+def prefer_low_memory() -> None:
+    """For good, give all threads one heap and keep long columns out of it. It costs some time."""
     _call("mallopt", _M_ARENA_MAX, 1)
     _call("mallopt", _M_MMAP_THRESHOLD, 4 * _MIB)
     _call("mallopt", _M_TRIM_THRESHOLD, 16 * _MIB)

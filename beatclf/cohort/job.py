@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from beatclf._utils import progress
+from beatclf._utils import memory, progress
 from beatclf.cohort.outputs import result_files, write_outputs
 from beatclf.cohort.task import Outcome, Task, figures
 from beatclf.errors import BeatclfError, BeatclfWarning, logging_warnings, warn
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+# Beyond this length, a recording's tables take more memory than the spans of its signal.
+_LOW_MEMORY_S = 3 * 86400
 # Warnings are caught for a whole process, and a Dask worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -118,6 +120,8 @@ def _cached_evidence(
 
     if recording.duration < cache.MIN_DURATION_S:
         return read()
+    if recording.duration > _LOW_MEMORY_S:
+        memory.prefer_low_memory()
     issued: list[str] = []
 
     def read_with_warnings() -> tuple["Evidence", list[str]]:

@@ -1,12 +1,10 @@
 """The trends of the QT interval and the ST level, for a long record's report."""
 
 import math
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from beatclf._utils.threads import ordered_map
 from beatclf.models.waves.trends import WindowWaves, measure_window
 from beatclf.plots.clock import Clock
 from beatclf.plots.wave_trends import wave_trends
@@ -31,8 +29,8 @@ def wave_trend(result: Analysis) -> tuple[str, str] | None:
     edges[-1] = recording.duration
     rows = beats["time_s"].searchsorted(edges)
     tables = (beats.iloc[first:stop] for first, stop in pairwise(rows))
-    measured = ordered_map(partial(measure_window, recording, runs=_RUNS), tables)
-    windows = [window or _UNMEASURED for window in measured]
+    # The arrays are so small that threads would only wait for one another.
+    windows = [measure_window(recording, table, runs=_RUNS) or _UNMEASURED for table in tables]
     qt_ms, qtc_ms = np.array([window[:2] for window in windows]).T
     if np.isfinite(qt_ms).sum() < MIN_WINDOWS:
         return None

@@ -8,7 +8,6 @@ import threading
 from collections.abc import Callable
 from dataclasses import replace
 
-from beatclf._utils.memory import configure_allocator
 from beatclf.cohort.job import failure, process
 from beatclf.cohort.outputs import result_files
 from beatclf.cohort.table import refresh_row
@@ -90,6 +89,5 @@ def _write_apart(task: Task) -> Outcome:
 
 
 if __name__ == "__main__":
-    configure_allocator()
     with command_line_terms():
         sys.stdout.buffer.write(pickle.dumps(write(pickle.load(sys.stdin.buffer))))
