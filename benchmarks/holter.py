@@ -8,6 +8,7 @@ import argparse
 import json
 import sys
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import time
 from functools import cache
@@ -15,7 +16,7 @@ from itertools import cycle
 from pathlib import Path
 
 import numpy as np
-from measuring import BEATCLF, best, measure
+from measuring import BEATCLF, measure
 
 import beatclf
 from beatclf.datasets.databases import records
@@ -28,7 +29,7 @@ _PEER = """
 import sys, time, beatclf, neurokit2
 recording = beatclf.read(sys.argv[1], lead=0)
 lead, fs, times = recording.signal[:, 0].copy(), round(recording.fs), []
-for _ in range(int(sys.argv[2])):
+for _ in range(2):
     began = time.perf_counter()
     neurokit2.ecg_peaks(neurokit2.ecg_clean(lead, sampling_rate=fs), sampling_rate=fs)
     times.append(time.perf_counter() - began)
@@ -101,16 +102,21 @@ def main() -> None:
         measure(*analyze, 1, join(folder / "warm-up", 900 * FS))
 
         print("hours cores      beats   wall s    CPU s  peak MiB  page MB  ratio")
-        peer_s = 0.0
         for hours in options.hours:
             path = join(folder / f"holter-{round(hours * 60)}-min", round(hours * 3600) * FS)
-            is_first, page = not peer_s, folder / "out" / f"{path.stem}.html"
+            is_first, page = hours == options.hours[0], folder / "out" / f"{path.stem}.html"
+            peer_s, costs = [], defaultdict(list)
+            # In turns, so that a slow spell of the machine falls on both.
+            for _ in range(options.repeats if is_first else 1):
+                if is_first:
+                    peer_s.append(float(measure(sys.executable, "-c", _PEER, path).out))
+                for jobs in options.jobs if is_first else options.jobs[-1:]:
+                    costs[jobs].append(measure(*analyze, jobs, path))
             if is_first:
-                peer_s = float(measure(sys.executable, "-c", _PEER, path, options.repeats).out)
-                against, base_s = f"NeuroKit2's {peer_s:.2f} s", peer_s
-            for jobs in options.jobs if is_first else options.jobs[-1:]:
-                cost = best(options.repeats if is_first else 1, *analyze, jobs, path)
-                beats = json.loads(page.with_suffix(".json").read_text())["beats"]["total"]
+                against, base_s = f"NeuroKit2's {min(peer_s):.2f} s", min(peer_s)
+            beats = json.loads(page.with_suffix(".json").read_text())["beats"]["total"]
+            for jobs, runs in costs.items():
+                cost = min(runs)
                 print(
                     f"{hours:5g} {jobs:5} {beats:10,} {cost.wall_s:8.2f} {cost.cpu_s:8.2f} "
                     f"{cost.peak_mib:9.0f} {page.stat().st_size / 1e6:8.2f}  "

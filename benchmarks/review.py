@@ -89,16 +89,20 @@ def run(page: Page, folder: Path, hours: float, repeats: int) -> None:
     peer = measure(*BEATCLF, "analyze", path, "-o", out, "--redo")
     print(f"{hours:g} hours: analyze takes {peer.wall_s:.1f} s and {peer.peak_mib:.0f} MiB")
 
-    began, totals = time.perf_counter(), []
+    openings, totals = [], []
     command = [*BEATCLF, "review", path, "-o", out, "--no-browser"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
-        threading.Thread(target=watch_memory, args=(server, totals)).start()
-        try:
-            page.visit(server.stdout.readline().split()[-1].decode())
-            times = {"reopen, from the command": [1000 * (time.perf_counter() - began)]}
-            times |= work(page, hours * 3600, repeats)
-        finally:
-            server.send_signal(signal.SIGINT)
+    for repeat in range(repeats):
+        began = time.perf_counter()
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
+            threading.Thread(target=watch_memory, args=(server, totals)).start()
+            try:
+                page.visit(server.stdout.readline().split()[-1].decode())
+                openings.append(1000 * (time.perf_counter() - began))
+                if repeat == repeats - 1:
+                    times = {"reopen, from the command": openings}
+                    times |= work(page, hours * 3600, repeats)
+            finally:
+                server.send_signal(signal.SIGINT)
     print(f"{'median ms':>51}  least ms  of analyze")
     for action, values in times.items():
         ratio = median(values) / 1000 / peer.wall_s
