@@ -113,6 +113,7 @@ def test_a_pickle_holds_a_short_signal_and_names_the_file_of_a_long_one(record, 
     whole = pickle.dumps(result)
     monkeypatch.setattr("beatclf.recording.MAX_PICKLED_VALUES", 100)
     by_path = pickle.dumps(result)
+    assert len(by_path) < len(whole) / 3
     assert len(whole) - len(by_path) > 0.99 * result.recording.signal.nbytes
     assert_alike(result, pickle.loads(by_path))
     signal = result.recording.signal.copy()

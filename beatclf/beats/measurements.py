@@ -1,7 +1,7 @@
 """Intervals, ST levels and the frontal axis of a median beat."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -35,6 +35,10 @@ class MedianBeat:
     signal: FloatArray
     leads: tuple[str, ...]
     marks: dict[str, float]
+
+    def __getstate__(self) -> dict[str, object]:
+        """Leave the cached properties out of a pickle: `standard` alone has twelve leads."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @classmethod
     def of(
