@@ -90,6 +90,7 @@ arrays.jit = lambda *given, **options: kernels.append(jit(*given, **options)) or
 
 from beatclf.cli import precompile
 from beatclf.datasets.simulate import simulate
+from beatclf.detection.adaptive import frames, network, peaks, searchback, viterbi
 
 def signatures():
     return {kernel: len(kernel.signatures) for kernel in kernels if kernel.signatures}
@@ -98,9 +99,15 @@ precompile._searchback()
 precompile._rhythm()
 ahead = signatures()
 assert len(ahead) > 15
+for stage in precompile._STAGES.values():
+    stage()
+searching = [frames._describe, network._score, peaks.scored_peaks]
+searching += [searchback._candidates, viterbi.best_route]
+assert [len(kernel.signatures) for kernel in searching] == [1] * 5
 for leads in ["II"], ["II", "V1"]:
     beatclf.analyze(simulate(20, leads=leads, fs=250).recording)
 assert {kernel: signatures()[kernel] for kernel in ahead} == ahead
+assert [len(kernel.signatures) for kernel in searching] == [1] * 5
 """
 
 
